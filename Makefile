@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PACKAGES := kernel instruments agents markets experiments
+
+.PHONY: run test lint
+
+run: $(VENV)/installed
+	$(BIN)/creditsim run interdealer
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n 2
+
+# mypy needs the name creditsim on disk; the links give it that.
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/types/creditsim
+	for package in $(PACKAGES); do ln -sfn ../../../$$package build/types/creditsim/$$package; done
+	MYPYPATH=build/types $(BIN)/mypy $(addprefix -p creditsim.,$(PACKAGES))
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/installed
