@@ -1,0 +1,23 @@
+"""Contract terms. Each instrument describes itself as a kernel claim, per unit of notional."""
+
+from .base import Instrument
+from .bonds import Bond, ZeroBond
+from .cds import CDS, StandardCDS, StylisedCDS
+from .options import Call, CallSpread, Digital, Forward, Put
+from .trs import BondTRS, EquityTRS
+
+__all__ = [
+    "CDS",
+    "Bond",
+    "BondTRS",
+    "Call",
+    "CallSpread",
+    "Digital",
+    "EquityTRS",
+    "Forward",
+    "Instrument",
+    "Put",
+    "StandardCDS",
+    "StylisedCDS",
+    "ZeroBond",
+]

@@ -1,0 +1,131 @@
+"""Credit default swaps. The holder is the protection buyer."""
+
+import datetime as dt
+import math
+from abc import abstractmethod
+
+import attrs
+import numpy as np
+
+from ..kernel import Claim, InputError, checks, dates, swaps
+from ..kernel.models import Beliefs, model_of
+from ..kernel.swaps import SwapTerms
+from .base import Instrument
+
+_coupon = checks.Range("a decimal from 0 to 100 (100 bp is 0.01)", 0.0, 100.0)
+
+
+@attrs.frozen
+class CreditSwap(Instrument):
+    """Protection against a running coupon."""
+
+    @abstractmethod
+    def swap_terms(self, model: Beliefs) -> SwapTerms:
+        """The protection and the annuity apart, as the kernel's par spreads and calibrations need them."""
+
+    def claim(self, model: Beliefs) -> Claim:
+        return self.swap_terms(model).claim()
+
+
+@attrs.frozen
+class CDS(CreditSwap):
+    """A CDS of `maturity` years, paying `coupon` a year in arrears on exact fractions of a year.
+
+    `frequency` is payments a year, or None for a continuous premium. Periods are counted back from the
+    maturity, so the first may be short. The loss and the accrued coupon are paid at the default, or, with
+    `settlement="period_end"`, at the end of its period.
+    """
+
+    maturity: float = attrs.field(validator=checks.future_time)
+    coupon: float = attrs.field(validator=_coupon)
+    frequency: int | None = attrs.field(default=4, validator=checks.optional(checks.whole(1, 365)))
+    settlement: str = attrs.field(default="default", validator=checks.one_of("default", "period_end"))
+
+    def __attrs_post_init__(self) -> None:
+        if self.frequency is None and self.settlement == "period_end":
+            raise InputError(
+                "settlement is 'period_end', but a continuous premium has no periods; give a frequency"
+            )
+
+    def swap_terms(self, model: Beliefs) -> SwapTerms:
+        now, accrued = model_of(model, self.reference).time, 0.0
+        if self.frequency is None:
+            claims = swaps.continuous_claims(self.maturity, False, self.reference)
+        else:
+            periods = max(math.ceil(self.maturity * self.frequency - 1e-9), 1)
+            edges = np.append(0.0, self.maturity - np.arange(periods)[::-1] / self.frequency)
+            claims = swaps.periodic_claims(edges, self.settlement == "period_end", self.reference)
+            accrued = now - edges[edges <= now][-1] if now < self.maturity else 0.0
+        return SwapTerms(*claims, self.coupon, self.maturity, f"{self.maturity:g}Y", float(accrued), now)
+
+
+@attrs.frozen
+class StylisedCDS(CreditSwap):
+    """The CDS of Kim's chapter 3: the premium is continuous and undiscounted, and the loss is paid at maturity."""
+
+    maturity: float = attrs.field(validator=checks.future_time)
+    coupon: float = attrs.field(validator=_coupon)
+
+    def swap_terms(self, model: Beliefs) -> SwapTerms:
+        claims = swaps.continuous_claims(self.maturity, True, self.reference)
+        now = model_of(model, self.reference).time
+        return SwapTerms(*claims, self.coupon, self.maturity, f"{self.maturity:g}Y", settlement=now)
+
+
+def _trade_date(value: dates.DateLike) -> dt.date:
+    return dates.as_date(value, "trade_date")
+
+
+@attrs.frozen
+class StandardCDS(CreditSwap):
+    """The market's standard contract, with ISDA dates and ACT/360 coupons.
+
+    `tenor` is text such as "5Y", or the maturity date. `roll="quarterly"` gives the maturities used before
+    December 2015. Under a model with no date, time starts at `trade_date`.
+    """
+
+    trade_date: dt.date = attrs.field(converter=_trade_date)
+    tenor: str | dt.date
+    coupon: float = attrs.field(validator=_coupon)
+    roll: str = attrs.field(default="semiannual", validator=checks.one_of(*dates.ROLL_MONTHS))
+    maturity: dt.date = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        if isinstance(self.tenor, str) and not self.tenor.strip()[:4].isdigit():
+            maturity = dates.standard_maturity(self.trade_date, self.tenor, self.roll)
+        else:
+            maturity = dates.as_date(self.tenor, "tenor")
+        if not 0 < dates.years_between(self.trade_date, maturity) <= checks.MAX_YEARS:
+            raise InputError(
+                f"the maturity is {maturity}; it must follow the trade date {self.trade_date} by at most "
+                f"{checks.MAX_YEARS:g} years"
+            )
+        object.__setattr__(self, "maturity", maturity)
+
+    @property
+    def cash_settlement(self) -> dt.date:
+        """When the upfront is paid."""
+        return dates.cash_settlement(self.trade_date)
+
+    @property
+    def accrual_starts(self) -> list[dt.date]:
+        """The first day of each coupon period."""
+        return dates.accrual_starts(self.trade_date, self.maturity)
+
+    @property
+    def payment_dates(self) -> list[dt.date]:
+        return [*self.accrual_starts[1:], dates.following(self.maturity)]
+
+    @property
+    def accrued(self) -> float:
+        """The coupon refunded to the buyer with the upfront, per unit of notional."""
+        return self.coupon * self._terms(self.trade_date, self.trade_date).accrued
+
+    def _terms(self, origin: dt.date, today: dt.date) -> SwapTerms:
+        return swaps.standard_terms(self.trade_date, self.maturity, origin, today, self.reference)
+
+    def swap_terms(self, model: Beliefs) -> SwapTerms:
+        named = model_of(model, self.reference)
+        origin = named.date or self.trade_date
+        today = origin + dt.timedelta(days=math.floor(named.time * dates.DAYS_A_YEAR + 1e-6))
+        return attrs.evolve(self._terms(origin, today), coupon=self.coupon, label=str(self.tenor))

@@ -1,0 +1,49 @@
+"""Array types and conversions shared by the kernel."""
+
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+# A float for scalar inputs and an array otherwise. A union would make every caller narrow it.
+Values: TypeAlias = Any
+
+NO_TIMES: Array = np.empty(0)
+SAME_ARRAY = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
+
+
+def plain(values: ArrayLike) -> Values:
+    """A float if there is no axis, otherwise the array."""
+    array = np.asarray(values, dtype=float)
+    return float(array) if array.ndim == 0 else array
+
+
+def expand(values: ArrayLike, like: ArrayLike) -> Array:
+    """Append one unit axis to `values` for each axis of `like`, so that the two form an outer product."""
+    array = np.asarray(values, dtype=float)
+    return array.reshape(array.shape + (1,) * np.ndim(like))
+
+
+def frozen_array(values: ArrayLike) -> Array:
+    """Converter to a read-only copy. What is not numeric is left for the validator, which knows the field."""
+    try:
+        array = np.array(values)
+    except ValueError:
+        return values  # type: ignore[return-value]
+    if array.dtype.kind not in "fiu":
+        return values  # type: ignore[return-value]
+    array = array.astype(float)
+    array.flags.writeable = False
+    return array
+
+
+def float_tuple(values: ArrayLike) -> tuple[float, ...]:
+    """Converter to a hashable list of numbers; anything else is left for the validator."""
+    array = frozen_array(values)
+    if isinstance(array, np.ndarray) and array.ndim == 1:
+        return tuple(array.tolist())
+    return values  # type: ignore[return-value]

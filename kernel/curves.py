@@ -1,0 +1,81 @@
+"""Discount curves."""
+
+from functools import cached_property, lru_cache
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .arrays import Array, Values, float_tuple, plain
+
+
+class StepFunction:
+    """A rate that is constant up to each of `ends`; the first and last rates extend outward."""
+
+    def __init__(self, ends: Array, rates: Array) -> None:
+        self.knots = ends[:-1]
+        self.rates = rates
+        self._starts = np.concatenate([[0.0], self.knots])
+        areas = rates * (ends - self._starts)
+        self._before = np.zeros_like(areas)
+        np.cumsum(areas[..., :-1], axis=-1, out=self._before[..., 1:])
+
+    def rate(self, time: ArrayLike) -> Array:
+        return self.rates[..., self.knots.searchsorted(time)]
+
+    def integral(self, time: ArrayLike) -> Array:
+        piece = self.knots.searchsorted(time)
+        area: Array = self._before[..., piece] + self.rates[..., piece] * (time - self._starts[piece])
+        return area
+
+
+@attrs.frozen(slots=False)
+class DiscountCurve:
+    """Discount factors at `times` (years), log-linear between them. The last forward rate extends."""
+
+    times: tuple[float, ...] = attrs.field(
+        converter=float_tuple, validator=[checks.non_negative.listed, checks.increasing]
+    )
+    factors: tuple[float, ...] = attrs.field(converter=float_tuple, validator=checks.positive.listed)
+
+    def __attrs_post_init__(self) -> None:
+        checks.same_length(times=self.times, factors=self.factors)
+        if self.times[0] == 0 and (self.factors[0] != 1 or len(self.times) == 1):
+            raise checks.InputError(
+                f"factors is {checks.shown(self.factors)}; at time 0 it must be 1, and later points must follow"
+            )
+
+    @staticmethod
+    def flat(rate: float) -> "DiscountCurve":
+        """The curve of one continuously compounded rate."""
+        return _flat_curve(checks.interest_rate.number("rate", rate))
+
+    @cached_property
+    def _forwards(self) -> StepFunction:
+        skip = int(self.times[0] == 0)
+        times, logs = np.array(self.times[skip:]), np.log(self.factors[skip:])
+        return StepFunction(times, -np.diff(logs, prepend=0.0) / np.diff(times, prepend=0.0))
+
+    @property
+    def knots(self) -> Array:
+        """Times at which the forward rate changes."""
+        return self._forwards.knots
+
+    def factor(self, time: ArrayLike) -> Values:
+        """Value at time 0 of one unit paid at `time`."""
+        return plain(np.exp(-self._forwards.integral(time)))
+
+    def forward_rate(self, time: ArrayLike) -> Values:
+        """Continuously compounded rate just before `time`."""
+        return plain(self._forwards.rate(time))
+
+
+@lru_cache(maxsize=64)
+def _flat_curve(rate: float) -> DiscountCurve:
+    # A distant point keeps the rate exact to rounding when it is read back from the factor.
+    return DiscountCurve([100.0], [np.exp(-100.0 * rate)])
+
+
+def as_curve(rate: float | DiscountCurve) -> DiscountCurve:
+    return rate if isinstance(rate, DiscountCurve) else DiscountCurve.flat(rate)

@@ -1,0 +1,87 @@
+"""The calendar of the standard CDS. Weekends are the only holidays."""
+
+import datetime as dt
+import re
+from typing import TypeAlias
+
+from .checks import MAX_YEARS, InputError, shown
+
+DAYS_A_YEAR = 365
+ROLL_MONTHS = {"semiannual": 6, "quarterly": 3}
+DateLike: TypeAlias = dt.date | str
+
+_ONE_DAY = dt.timedelta(days=1)
+_TENOR = re.compile(r"(?:(\d{1,4})Y)?(?:(\d{1,4})M)?")
+
+
+def as_date(value: DateLike, name: str = "date") -> dt.date:
+    try:
+        date = dt.date.fromisoformat(value.strip()) if isinstance(value, str) else value
+        date = dt.date(date.year, date.month, date.day)
+    except (ValueError, AttributeError, TypeError):
+        raise InputError(f"{name} is {shown(value)}; give a date such as 2024-05-14") from None
+    if not 1900 <= date.year <= 2500:
+        raise InputError(f"{name} is {date}; give a date between the years 1900 and 2500")
+    return date
+
+
+def years_between(start: dt.date, end: dt.date) -> float:
+    """ACT/365F time from the close of `start` to the close of `end`."""
+    return (end - start).days / DAYS_A_YEAR
+
+
+def following(date: dt.date) -> dt.date:
+    """The date itself, or the Monday after a weekend."""
+    weekday = date.weekday()
+    return date if weekday < 5 else date + dt.timedelta(days=7 - weekday)
+
+
+def cash_settlement(trade_date: dt.date) -> dt.date:
+    """Three business days after the trade."""
+    for _ in range(3):
+        trade_date = following(trade_date + _ONE_DAY)
+    return trade_date
+
+
+def tenor_months(tenor: str) -> int | None:
+    """Months in a tenor such as 6M, 5Y or 1Y6M; None for other text."""
+    match = _TENOR.fullmatch(tenor.strip().upper())
+    return 12 * int(match[1] or 0) + int(match[2] or 0) if match and match[0] else None
+
+
+def _twentieth(month_count: int) -> dt.date:
+    return dt.date(month_count // 12, month_count % 12 + 1, 20)
+
+
+def _last_roll(date: dt.date, months_apart: int) -> int:
+    """Month count of the latest roll date on or before `date`. Rolls are counted from 20 March."""
+    month_count = 12 * date.year + date.month - 1 - (date.day < 20)
+    return month_count - (month_count - 2) % months_apart
+
+
+def standard_maturity(trade_date: DateLike, tenor: str, roll: str = "semiannual") -> dt.date:
+    """Maturity of the standard contract: the last roll date, plus the tenor, plus three months."""
+    date, months = as_date(trade_date, "trade_date"), tenor_months(tenor)
+    if months is None or months % 3 or months > 12 * (MAX_YEARS - 1):
+        raise InputError(
+            f"tenor is {shown(tenor)}; give whole quarters under {MAX_YEARS:g} years, such as 6M or 5Y, "
+            "or a maturity date"
+        )
+    maturity = _twentieth(_last_roll(date, ROLL_MONTHS[roll]) + months + 3)
+    if maturity <= date:
+        raise InputError(f"tenor is {tenor!r}, but that contract matured on {maturity}; use 3M or longer")
+    return maturity
+
+
+def accrual_starts(trade_date: dt.date, maturity: dt.date) -> list[dt.date]:
+    """Start of each coupon period, from the one that holds the step-in day to the last."""
+    step_in = trade_date + _ONE_DAY
+    month_count = _last_roll(step_in, 3)
+    first = following(_twentieth(month_count))
+    if first > step_in or first >= maturity:
+        month_count -= 3
+    starts = []
+    while (start := following(_twentieth(month_count))) < maturity:
+        starts.append(start)
+        month_count += 3
+    return starts

@@ -1,0 +1,65 @@
+"""Claims on one name as a table of coefficients, which any later time or state can reuse."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Array
+from .claims import Claim
+from .flows import DefaultPayment, Payments, Stream
+from .models import Model
+from .quadrature import mesh, piece_integrals
+
+STREAM, AT_DEFAULT, TIMES_DEFAULT_TIME = range(3)
+
+
+class FlowTable:
+    """The flows that depend on the default time alone, one row for each claim.
+
+    `discounted[row, kind, piece]` multiplies the three `piece_integrals`; `fixed` does the same for
+    amounts that are already in money of time 0.
+    """
+
+    def __init__(self, claims: Sequence[Claim], model: Model) -> None:
+        self.edges = mesh(model, Claim(tuple(each for claim in claims for each in claim.holdings)).edges)
+        ends = self.edges[1:]
+        self.discounted, self.fixed = np.zeros((2, len(claims), 3, len(ends)))
+        payments = [np.empty((4, 0))]
+        for row, claim in enumerate(claims):
+            for holding in claim.holdings:
+                leg, size = holding.leg, holding.size
+                if isinstance(leg, Payments):
+                    values = size * leg.amounts * model.discount.factor(leg.times)
+                    payments.append(np.array([np.full(len(values), row), leg.observed, leg.times, values]))
+                elif isinstance(leg, Stream):
+                    table = self.discounted if leg.discounted else self.fixed
+                    table[row, STREAM] += size * leg.rate * (ends <= leg.maturity)
+                elif isinstance(leg, DefaultPayment):
+                    covered, level, times = leg.period(ends)
+                    table = self.discounted if times is None else self.fixed
+                    scale = size * covered * (1.0 if times is None else model.discount.factor(times))
+                    table[row, AT_DEFAULT] += scale * (level + leg.per_recovery * model.recovery)
+                    table[row, TIMES_DEFAULT_TIME] += scale * leg.slope
+        rows, observed, self._pay_times, self._pay_values = np.concatenate(payments, axis=1)
+        self._pay_cells = rows.astype(np.intp) * len(self.edges) + self.edges.searchsorted(observed)
+        self._tables = [
+            (table, table is not self.fixed) for table in (self.discounted, self.fixed) if table.any()
+        ]
+
+    def on_survival(self, time: float) -> Array:
+        """Value at time 0 of the payments after `time` that need survival to each edge: rows by edges."""
+        shape = len(self.fixed), len(self.edges)
+        values = self._pay_values * (self._pay_times > time)
+        return np.bincount(self._pay_cells, values, shape[0] * shape[1]).reshape(shape).astype(float)
+
+    def values(self, model: Model) -> Array:
+        """Value at the model's time of the flows after it. Claims are on the last axis."""
+        first = int(self.edges.searchsorted(model.time, side="right")) - 1
+        edges = np.concatenate([[model.time], self.edges[first + 1 :]])
+        survival = np.exp(model.log_survival(edges))
+        payments = self.on_survival(model.time)
+        total = survival @ payments[:, first:].T + payments[:, :first].sum(axis=1)
+        for table, discounted in self._tables if len(edges) > 1 else ():
+            integrals = piece_integrals(model, edges, survival, discounted)
+            total += integrals @ table[..., first:].reshape(len(table), -1).T
+        return np.asarray(total / model.discount.factor(model.time))

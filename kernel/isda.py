@@ -1,0 +1,154 @@
+"""The ISDA standard model: upfronts, quoted spreads and the bootstrap."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .arrays import Array, Values, plain
+from .checks import InputError
+from .curves import DiscountCurve
+from .laws import PiecewiseHazard
+from .strips import Strip
+from .swaps import Swap
+
+
+@attrs.frozen
+class Upfront:
+    """What the protection buyer pays at cash settlement, per unit of notional.
+
+    `accrued` is refunded to the buyer, so `cash` is what changes hands. `hazard` is the flat hazard
+    behind the quote.
+    """
+
+    clean: Values
+    accrued: Values
+    hazard: Values
+
+    @property
+    def cash(self) -> Values:
+        return self.clean - self.accrued
+
+
+def upfront(
+    cds: Swap | Sequence[Swap], quoted_spread: ArrayLike, rate: float | DiscountCurve, recovery: ArrayLike
+) -> Upfront:
+    """The upfront for a quoted spread.
+
+    The contract is valued at the flat hazard at which a coupon of `quoted_spread` has no clean value.
+    Spreads and recoveries may be arrays; a list of contracts runs along their last axis.
+    """
+
+    def convert(strip: Strip, spreads: Array, losses: Array) -> list[Array]:
+        terms = strip.terms[0]
+        hazards = strip.solve(spreads, losses, 0 * spreads, _describer("quoted spread", terms.label, spreads))
+        coupons = np.full_like(spreads, terms.coupon)
+        return [strip.upfronts(coupons, losses)(hazards), coupons * terms.accrued, hazards]
+
+    spreads = checks.non_negative.array("quoted_spread", quoted_spread)
+    return Upfront(*_for_each_contract(convert, cds, spreads, rate, recovery))
+
+
+def quoted_spread(
+    cds: Swap | Sequence[Swap], upfront: ArrayLike, rate: float | DiscountCurve, recovery: ArrayLike
+) -> Values:
+    """The quoted spread for a clean upfront paid by the buyer: the inverse of `upfront`."""
+
+    def convert(strip: Strip, upfronts: Array, losses: Array) -> list[Array]:
+        terms, zeros = strip.terms[0], 0 * upfronts
+        hazards = strip.solve(
+            zeros + terms.coupon, losses, upfronts, _describer("upfront", terms.label, upfronts)
+        )
+        return [-strip.upfronts(zeros, losses)(hazards) / strip.upfronts(zeros + 1, zeros)(hazards)]
+
+    return _for_each_contract(convert, cds, checks.finite.array("upfront", upfront), rate, recovery)[0]
+
+
+def bootstrap(
+    contracts: Sequence[Swap],
+    *,
+    rate: float | DiscountCurve,
+    recovery: ArrayLike,
+    par_spreads: ArrayLike | None = None,
+    upfronts: ArrayLike | None = None,
+    quoted_spreads: ArrayLike | None = None,
+) -> PiecewiseHazard:
+    """The hazard curve, flat between maturities, that reprices one quote for each contract.
+
+    Give par spreads, clean upfronts or quoted spreads, in the order of `contracts`. Quotes of shape
+    (names, tenors) give hazards of that shape, in order of maturity; `recovery` may then have one entry
+    for each name. Time is measured from the trade date.
+    """
+    given = {"par_spreads": par_spreads, "upfronts": upfronts, "quoted_spreads": quoted_spreads}
+    kinds = [kind for kind, values in given.items() if values is not None]
+    if len(kinds) != 1:
+        raise InputError(f"quotes are given as {kinds or 'nothing'}; give exactly one of {', '.join(given)}")
+    kind = kinds[0]
+    quotes = (checks.finite if kind == "upfronts" else checks.non_negative).array(kind, given[kind])
+    rows, losses = rows_and_losses(kind, quotes, contracts, recovery)
+    strip = Strip(contracts, rate, len(rows))
+    targets = rows if kind == "upfronts" else np.zeros_like(rows)
+    if kind == "quoted_spreads":
+        targets = upfront(contracts, rows, rate, 1 - losses[:, None]).clean
+    hazards = []
+    for terms, column in zip(strip.terms, strip.order, strict=True):
+        coupons = rows[:, column] if kind == "par_spreads" else np.full(len(rows), terms.coupon)
+        describe = _describer(kind[:-1].replace("_", " "), terms.label, rows[:, column])
+        hazards.append(strip.solve(coupons, losses, targets[:, column], describe))
+        strip.fix(hazards[-1])
+    return PiecewiseHazard(
+        [each.maturity for each in strip.terms], np.transpose(hazards).reshape(quotes.shape)
+    )
+
+
+def rows_and_losses(name: str, quotes: Array, contracts: Any, recovery: ArrayLike) -> tuple[Array, Array]:
+    """Quotes as one row for each name, and each name's loss at default."""
+    checks.require("contracts", contracts, Sequence, "a list of CDS")
+    if quotes.shape[-1:] != (len(contracts),) or not quotes.size:
+        raise InputError(
+            f"{name} has shape {quotes.shape} for {len(contracts)} contracts; give one quote for each contract"
+        )
+    losses = 1 - checks.below_one.array("recovery", recovery)
+    if losses.shape not in ((), quotes.shape[:-1]):
+        raise InputError(f"recovery has shape {losses.shape}; give one number, or one for each name")
+    return quotes.reshape(-1, len(contracts)), np.broadcast_to(losses, quotes.shape[:-1]).ravel()
+
+
+def _describer(kind: str, label: str, quotes: Array) -> Callable[[int], str]:
+    return lambda row: (
+        f"the {label} {kind} of {quotes[row]:.10g}" + (f" in row {row}" if len(quotes) > 1 else "")
+    )
+
+
+def _for_each_contract(
+    convert: Callable[[Strip, Array, Array], list[Array]],
+    cds: Swap | Sequence[Swap],
+    quotes: Array,
+    rate: float | DiscountCurve,
+    recovery: ArrayLike,
+) -> list[Values]:
+    """Run `convert` once for each distinct contract, and put its results in the shape of the inputs."""
+    distinct: dict[Swap, int] = {}
+    if isinstance(cds, Sequence):
+        which = np.array([distinct.setdefault(each, len(distinct)) for each in cds], dtype=int)
+    else:
+        which = np.array(distinct.setdefault(cds, 0))
+    losses = 1 - checks.below_one.array("recovery", recovery)
+    try:
+        which, quotes, losses = np.broadcast_arrays(which, quotes, losses)
+    except ValueError:
+        shapes = f"{which.shape}, {quotes.shape} and {losses.shape}"
+        raise InputError(f"contracts, quotes and recoveries have shapes {shapes}; make them match") from None
+    if not quotes.size:
+        raise InputError("there are no quotes; give at least one contract and one quote")
+    results: list[Array] = []
+    for contract, index in distinct.items():
+        chosen = which == index
+        parts = convert(Strip([contract], rate, int(chosen.sum())), quotes[chosen], losses[chosen])
+        results = results or [np.empty(quotes.shape) for _ in parts]
+        for result, part in zip(results, parts, strict=True):
+            result[chosen] = part
+    return [plain(result) for result in results]

@@ -1,0 +1,161 @@
+"""Default laws whose hazard is known in advance."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .arrays import NO_TIMES, SAME_ARRAY, Array, Values, expand, float_tuple, frozen_array, plain
+from .curves import StepFunction
+
+MAX_HAZARD = 1e4
+hazard_range = checks.Range(f"a rate a year from 0 to {MAX_HAZARD:,.0f} (2% is 0.02)", 0.0, MAX_HAZARD)
+
+
+class DefaultLaw(ABC):
+    """The distribution of a default time. Times are years and hazards are rates a year.
+
+    A law of your own defines `cumulative_hazard` and `hazard_rate`, and `knots` if its hazard jumps.
+    """
+
+    @abstractmethod
+    def cumulative_hazard(self, time: Array) -> Array:
+        """Minus the log of survival from 0 to `time`. Axes of names come before those of `time`."""
+
+    @abstractmethod
+    def hazard_rate(self, time: Array) -> Array:
+        """The slope of `cumulative_hazard` just before `time`."""
+
+    @property
+    def knots(self) -> Array:
+        """Times at which the hazard jumps or bends."""
+        return NO_TIMES
+
+    @property
+    def is_piecewise_flat(self) -> bool:
+        return False
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the hazard has a state of its own."""
+        return False
+
+    def log_survival(self, time: Array, start: float = 0.0, state: ArrayLike | None = None) -> Array:
+        if not start:
+            return -self.cumulative_hazard(time)
+        return expand(self.cumulative_hazard(np.asarray(start)), time) - self.cumulative_hazard(time)
+
+    def survival(self, time: ArrayLike, start: float = 0.0, state: ArrayLike | None = None) -> Values:
+        """Probability of no default by `time`, given none by `start`, when the factor was at `state`."""
+        times = np.maximum(checks.non_negative.array("time", time), start)
+        return plain(np.exp(self.log_survival(times, start, state)))
+
+    def adjusted(self, multiple: float = 1.0, add: float = 0.0) -> "DefaultLaw":
+        """The law whose hazard is `multiple` times this one's, plus `add`."""
+        return _Adjusted(self, multiple, add)
+
+
+@attrs.frozen
+class FlatHazard(DefaultLaw):
+    """One hazard at all times. An array holds one for each name."""
+
+    hazard: Values = attrs.field(eq=SAME_ARRAY, hash=False, validator=hazard_range.each)
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        return expand(self.hazard, time) * time
+
+    def hazard_rate(self, time: Array) -> Array:
+        return expand(self.hazard, time) * np.ones_like(time)
+
+    @property
+    def is_piecewise_flat(self) -> bool:
+        return True
+
+
+@attrs.frozen(slots=False)
+class PiecewiseHazard(DefaultLaw):
+    """`hazards[..., i]` holds up to `times[i]`, and the last one for ever. Leading axes are names."""
+
+    times: tuple[float, ...] = attrs.field(
+        converter=float_tuple, validator=[checks.future_time.listed, checks.increasing]
+    )
+    hazards: Array = attrs.field(
+        converter=frozen_array, eq=SAME_ARRAY, hash=False, validator=hazard_range.each
+    )
+
+    def __attrs_post_init__(self) -> None:
+        checks.same_length(times=self.times, hazards=self.hazards)
+
+    @classmethod
+    def from_survival(
+        cls, times: ArrayLike, survival: ArrayLike, name: str = "survival"
+    ) -> "PiecewiseHazard":
+        """The curve through survival probabilities at `times`. Errors call the curve `name`."""
+        ends = cls(times, np.zeros(np.size(times))).times
+        given = checks.positive.array(name, survival)
+        checks.same_length(**{"times": ends, name: given})
+        edges, levels = np.array([0.0, *ends]), np.insert(given, 0, 1.0, axis=-1)
+        for *row, piece in np.argwhere(np.diff(levels) > 0)[:1].tolist():
+            before, after = levels[(*row, piece)], levels[(*row, piece + 1)]
+            raise checks.InputError(
+                f"{name}{row or ''} rises from {before:.10g} at {edges[piece]:g} years to {after:.10g} at "
+                f"{edges[piece + 1]:g} years, which needs a negative hazard; correct one of the two"
+            )
+        return cls(ends, np.abs(np.diff(np.log(levels))) / np.diff(edges))
+
+    @cached_property
+    def _steps(self) -> StepFunction:
+        return StepFunction(np.array(self.times), self.hazards)
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        return self._steps.integral(time)
+
+    def hazard_rate(self, time: Array) -> Array:
+        return self._steps.rate(time)
+
+    @property
+    def knots(self) -> Array:
+        return self._steps.knots
+
+    @property
+    def is_piecewise_flat(self) -> bool:
+        return True
+
+
+@attrs.frozen
+class Weibull(DefaultLaw):
+    """Survival is exp(-(t / scale) ** shape), with `scale` in years."""
+
+    scale: float = attrs.field(validator=checks.positive)
+    shape: float = attrs.field(validator=checks.Range("a number from 0.05 to 50", 0.05, 50))
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        return (time / self.scale) ** self.shape
+
+    def hazard_rate(self, time: Array) -> Array:
+        with np.errstate(divide="ignore"):  # a shape below 1 starts at an infinite hazard
+            return self.shape / self.scale * (time / self.scale) ** (self.shape - 1)
+
+
+@attrs.frozen
+class _Adjusted(DefaultLaw):
+    law: DefaultLaw
+    multiple: float
+    add: float
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        return self.multiple * self.law.cumulative_hazard(time) + self.add * time
+
+    def hazard_rate(self, time: Array) -> Array:
+        return self.multiple * self.law.hazard_rate(time) + self.add
+
+    @property
+    def knots(self) -> Array:
+        return self.law.knots
+
+    @property
+    def is_piecewise_flat(self) -> bool:
+        return self.law.is_piecewise_flat

@@ -1,0 +1,90 @@
+"""Integrals of survival over pieces of time on which the forward rate is constant."""
+
+import numpy as np
+
+from .arrays import Array, Mask
+from .factor_laws import decayed_time
+from .models import Model
+
+_nodes, _weights = np.polynomial.legendre.leggauss(8)
+NODES: Array = (_nodes + 1) / 2
+WEIGHTS: Array = _weights / 2
+
+_WIDEST_PIECE = 1.0
+_SERIES_BELOW = 0.01
+_NEGLIGIBLE_LOG_SURVIVAL = -40.0
+
+
+def gauss_points(edges: Array) -> tuple[Array, Array]:
+    """Gauss-Legendre times and weights, one row for each piece."""
+    widths = np.diff(edges)[:, None]
+    return edges[:-1, None] + widths * NODES, widths * WEIGHTS
+
+
+def mesh(model: Model, edges: Array) -> Array:
+    """`edges` from the model's time on, cut until the integrals below are exact to rounding."""
+    start, end = model.time, max(edges[-1], model.time)
+    points = np.concatenate([[start], edges, model.discount.knots, model.default.knots])
+    if model.default.is_piecewise_flat:
+        return np.unique(points.clip(start, end))
+    points = np.unique(np.concatenate([points, np.arange(start, end, _WIDEST_PIECE)]).clip(start, end))
+    if np.size(model.state) > 1:
+        model = model.at(start, [np.min(model.state), np.max(model.state)])
+    lows, highs, cuts = points[:-1], points[1:], [points]
+    for _ in range(60):
+        if not len(lows):
+            break
+        rough = _is_rough(model, lows, highs)
+        lows, highs = lows[rough], highs[rough]
+        cuts.append((lows + highs) / 2)
+        lows, highs = np.concatenate([lows, cuts[-1]]), np.concatenate([cuts[-1], highs])
+    return np.unique(np.concatenate(cuts))
+
+
+_PROBES = np.concatenate([NODES, NODES / 2, (1 + NODES) / 2, [0.0, 1.0]])
+_WHOLE_LESS_HALVES = np.concatenate([WEIGHTS, -WEIGHTS / 2, -WEIGHTS / 2, [0.0, 0.0]])
+
+
+def _is_rough(model: Model, lows: Array, highs: Array) -> Mask:
+    widths = highs - lows
+    logs = model.log_survival(lows[:, None] + widths[:, None] * _PROBES).reshape(-1, len(lows), len(_PROBES))
+    survival = np.exp(logs)
+    error = np.abs(survival @ _WHOLE_LESS_HALVES) * widths / np.maximum(survival[..., -1], 1)
+    # A fall too steep for any node to see would pass the first test.
+    steep = (logs[..., -2] - logs[..., -1] > 4) & (logs[..., -2] > _NEGLIGIBLE_LOG_SURVIVAL)
+    return np.asarray(((error > 1e-14) | steep).any(axis=0))
+
+
+def flat_integrals(hazards: Array, forwards: Array, starts: Array, widths: Array, weights: Array) -> Array:
+    """`piece_integrals` under a constant hazard on each piece. `weights` is D Q at each piece's start."""
+    decay = (hazards + forwards) * widths
+    level = decayed_time(decay, 1.0)
+    small = np.abs(decay) < _SERIES_BELOW
+    series = 1 / 2 - decay * (1 / 3 - decay * (1 / 8 - decay * (1 / 30 - decay * (1 / 144 - decay / 840))))
+    ramp = np.where(small, series, (level - np.exp(-decay)) / np.where(small, 1.0, decay))
+    scale = weights * widths
+    annuity = scale * level
+    return np.concatenate(
+        [annuity, hazards * annuity, hazards * (starts * annuity + scale * widths * ramp)], -1
+    )
+
+
+def piece_integrals(model: Model, edges: Array, survival: Array, discounted: bool) -> Array:
+    """The integrals of D Q du, of D dF and of u D dF over each piece, end to end on the last axis.
+
+    Q is survival from the model's time (given at `edges`), F = 1 - Q, and D discounts to time 0 or is 1.
+    """
+    starts, widths = edges[:-1], np.diff(edges)
+    forwards = model.discount.forward_rate(edges[1:]) if discounted else np.zeros_like(starts)
+    discounts = model.discount.factor(edges) if discounted else np.ones_like(edges)
+    risky = survival * discounts
+    if model.default.is_piecewise_flat:
+        return flat_integrals(model.default.hazard_rate(edges[1:]), forwards, starts, widths, risky[..., :-1])
+    # By parts, so that only survival is needed: a density can be unbounded.
+    times, weights = gauss_points(edges)
+    weights = weights * discounts[:-1, None] * np.exp(-forwards[:, None] * (times - starts[:, None]))
+    inside = np.exp(model.log_survival(times))
+    annuity = np.einsum("...pn,pn->...p", inside, weights)
+    timed = np.einsum("...pn,pn->...p", inside, weights * times)
+    default = -np.diff(risky) - forwards * annuity
+    return np.concatenate([annuity, default, annuity - np.diff(risky * edges) - forwards * timed], -1)

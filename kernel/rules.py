@@ -1,0 +1,64 @@
+"""What every pricing rule offers."""
+
+from abc import ABC, abstractmethod
+
+import attrs
+import numpy as np
+
+from . import checks
+from .arrays import Values
+from .claims import Claim, Priceable, as_claim
+from .models import Beliefs, model_of
+from .solvers import bracketed_root
+from .swaps import Swap, swap_terms
+
+
+@attrs.frozen
+class Quote:
+    """The most that one would pay for a claim (`bid`), and the least that one would sell it for (`ask`)."""
+
+    bid: Values
+    ask: Values
+
+    @property
+    def mid(self) -> Values:
+        return (self.bid + self.ask) / 2
+
+    @property
+    def width(self) -> Values:
+        return self.ask - self.bid
+
+    @property
+    def crossed(self) -> Values:
+        """Whether the bid exceeds the ask by more than rounding. Some theories allow that."""
+        return self.bid - self.ask > 1e-12 * (1 + np.abs(self.mid))
+
+
+class Rule(ABC):
+    """A theory that turns a claim into a bid and an ask. A rule of your own defines `bid`."""
+
+    @abstractmethod
+    def bid(self, claim: Claim, model: Beliefs) -> Values:
+        """The most that the rule would pay for the claim: dirty, at the model's time."""
+
+    def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Quote:
+        """Bid and ask for `size` units in total. The ask is minus the bid for the opposite claim."""
+        claim = as_claim(instrument, model) * size
+        return Quote(self.bid(claim, model), -self.bid(-claim, model))
+
+    def par_spread(self, cds: Swap, model: Beliefs, size: float = 1.0, upfront: float = 0.0) -> Quote:
+        """Coupons at which the rule would buy (`bid`) and sell (`ask`) protection for a clean `upfront`."""
+        terms = swap_terms(cds, model)
+        size, upfront = checks.positive.number("size", size), checks.finite.number("upfront", upfront)
+        named = model_of(model, cds.reference)
+        named.require_single("par_spread")
+        to_settlement = named.discount_factor(terms.settlement)
+
+        def solve(side: float) -> float:
+            def gain(coupon: float) -> float:
+                value = side * self.bid(terms.claim(coupon) * (side * size), model) / size
+                return float(value - (upfront - coupon * terms.accrued) * to_settlement)
+
+            return bracketed_root(gain, terms.coupon, 0.01, "a par spread")
+
+        return Quote(solve(1.0), solve(-1.0))

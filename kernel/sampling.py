@@ -1,0 +1,158 @@
+"""Paths of hazards and shares, and the default times that follow from them."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from . import checks
+from .arrays import Array, Indices
+from .factor_laws import FactorLaw
+from .models import Beliefs, Loadings, Model, World
+from .streams import Streams
+
+MAX_SAMPLED_VALUES = 200_000_000
+
+
+@attrs.frozen(eq=False)
+class Paths:
+    """One name's paths. `state` and `spot` are times by paths, and run on as if there were no default.
+
+    `default_time` is infinite where the name outlives the last time. `weight` is 1 unless the hazard went
+    negative: defaults are then drawn from its size, and the weight restores the law's own expectations.
+    """
+
+    model: Model
+    times: Array
+    default_time: Array
+    weight: Array
+    state: Array | None = None
+    spot: Array | None = None
+
+    def model_at(self, time: float) -> Model:
+        """The model with every path's state at `time`, interpolated between sampled times."""
+        after = int(np.clip(self.times.searchsorted(time), 1, len(self.times) - 1))
+        share = np.clip((time - self.times[after - 1]) / (self.times[after] - self.times[after - 1]), 0, 1)
+
+        def read(values: Array | None) -> Array | None:
+            return None if values is None else (1 - share) * values[after - 1] + share * values[after]
+
+        return self.model.at(time, read(self.state), spot=read(self.spot))
+
+    def select(self, paths: Indices | int) -> "Paths":
+        """Some of the paths, or one with no path axis."""
+        state, spot = (None if values is None else values[:, paths] for values in (self.state, self.spot))
+        default_time, weight = np.asarray(self.default_time[paths]), np.asarray(self.weight[paths])
+        return Paths(self.model, self.times, default_time, weight, state, spot)
+
+
+class Sampler:
+    """Draws the names of a world on one grid of times, which starts at the models' time."""
+
+    def __init__(self, world: World, times: Array, streams: Streams) -> None:
+        self._world, self._times, self._streams = world, times, streams
+        self._common: dict[tuple[str, int], Array] = {}
+
+    def _shocks(self, rows: int, purpose: str, name: str, loadings: Loadings) -> Array:
+        weights = np.atleast_1d(loadings.get(name, ()))
+        shocks = np.sqrt(max(1 - (weights**2).sum(), 0.0)) * self._streams.normals(
+            rows, purpose, "name", name
+        )
+        for index in np.flatnonzero(weights).tolist():
+            if (purpose, index) not in self._common:
+                self._common[purpose, index] = self._streams.normals(rows, purpose, "common", index)
+            shocks += weights[index] * self._common[purpose, index]
+        return np.asarray(shocks)
+
+    def paths(self, name: str) -> Paths:
+        world, times, model = self._world, self._times, self._world[name]
+        model.require_single("sampling")
+        steps = np.diff(times)[:, None]
+        threshold = -special.log_ndtr(self._shocks(1, "default", name, world.default_loadings)[0])
+        state = spot = None
+        if isinstance(law := model.default, FactorLaw):
+            state = np.empty((len(times), len(threshold)))
+            state[0] = law.factor.x0 if model.state is None else model.state
+            for row, shock in enumerate(self._shocks(len(steps), "hazard", name, world.loadings)):
+                state[row + 1] = law.factor.step(state[row], steps[row, 0], shock)
+            random_part = law.factor.weight * (state[1:] + state[:-1]) / 2 * steps
+            increments = np.diff(law.cumulative_baseline(times))[:, None] + random_part
+            default_time, weight = _first_passage(times, increments, threshold)
+        else:
+            increments = -np.diff(model.log_survival(times))[:, None]
+            default_time, weight = _invert_survival(model, times[-1], threshold), np.ones_like(threshold)
+        if stock := model.stock:
+            drift = increments - (stock.dividend_yield + stock.volatility**2 / 2) * steps
+            noise = (
+                stock.volatility
+                * np.sqrt(steps)
+                * self._shocks(len(steps), "stock", name, world.stock_loadings)
+            )
+            # The cap only bites long after a default has become certain.
+            growth = np.exp(_running_sum(drift + noise).clip(-300, 300))
+            spot = stock.spot * growth / model.discount_factor(times)[:, None]
+        return Paths(model, times, default_time, weight, state, spot)
+
+
+def _running_sum(increments: Array) -> Array:
+    return np.concatenate([np.zeros_like(increments[:1]), np.cumsum(increments, axis=0)])
+
+
+def _first_passage(times: Array, increments: Array, threshold: Array) -> tuple[Array, Array]:
+    """When the integrated size of the hazard reaches `threshold`, and the weight of that path."""
+    sizes, paths = _running_sum(np.abs(increments)), np.arange(len(threshold))
+    defaults = sizes[-1] >= threshold
+    step = np.clip((sizes < threshold).sum(axis=0) - 1, 0, len(increments) - 1)
+    last = increments[step, paths]
+    share = np.where(defaults, (threshold - sizes[step, paths]) / np.maximum(np.abs(last), 1e-300), 1.0)
+    default_time = np.where(defaults, times[step] + share * np.diff(times)[step], np.inf)
+    negative = _running_sum(np.minimum(increments, 0))[step, paths] + share * np.minimum(last, 0)
+    return default_time, np.exp(-2 * negative) * np.where(defaults & (last < 0), -1.0, 1.0)
+
+
+def _invert_survival(model: Model, horizon: float, threshold: Array) -> Array:
+    default_time = np.full_like(threshold, np.inf)
+    defaults = threshold <= -model.log_survival(np.asarray(horizon))
+    targets = -threshold[defaults]
+    low, width = np.full_like(targets, model.time), horizon - model.time
+    for _ in range(52 if len(targets) else 0):
+        width /= 2
+        low += width * (model.log_survival(low + width) > targets)
+    default_time[defaults] = low + width
+    return default_time
+
+
+def as_world(model: Beliefs, names: Iterable[str | None] = (None,)) -> World:
+    """A world as it is; a lone model as independent copies under `names`, with "" for no name."""
+    checks.require("model", model, Model | World, "a Model or a World")
+    return model if isinstance(model, World) else World({name or "": model for name in names})
+
+
+def sample_paths(model: Beliefs, times: ArrayLike, paths: int, seed: int) -> Paths | dict[str, Paths]:
+    """Sample a model, or each name of a world, at `times` (years; the model's own time is added).
+
+    The factor's moves are integrated by the trapezoid rule between `times`, so keep them a week or less apart.
+    """
+    world = as_world(model)
+    start = common_time(world)
+    grid = np.unique(np.append(checks.Range(f"{start:g} or later", start).array("times", times), start))
+    streams = Streams(seed, checks.whole_number("paths", paths, 1))
+    if len(grid) < 2 or len(grid) * paths * len(world.models) > MAX_SAMPLED_VALUES:
+        raise checks.InputError(
+            f"times has {len(grid) - 1:,} future entries for {paths:,} paths; give at least one, and at most "
+            f"{MAX_SAMPLED_VALUES:,} values in all"
+        )
+    sampler = Sampler(world, grid, streams)
+    return (
+        {name: sampler.paths(name) for name in world.models}
+        if isinstance(model, World)
+        else sampler.paths("")
+    )
+
+
+def common_time(world: World) -> float:
+    if len(times := {model.time for model in world.models.values()}) > 1:
+        raise checks.InputError(f"the models stand at the times {sorted(times)}; move all with World.at")
+    return times.pop()

@@ -1,0 +1,48 @@
+"""Root finding."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Array
+from .checks import InputError
+
+
+def increasing_roots(function: Callable[[Array], Array], at_zero: Array, guess: Array, limit: float) -> Array:
+    """Roots in [0, limit] of many rising functions at once; `limit` where there is none below it.
+
+    A secant step is taken where it stays inside the bracket, and the bracket is halved or widened where not.
+    scipy's elementwise solver does the same job, but its set-up alone outlasts a whole bootstrap.
+    """
+    low, high = np.zeros_like(at_zero), np.where(at_zero >= 0, 0.0, np.inf)
+    last, last_value, point = low, at_zero, np.minimum(guess.clip(1e-8, limit), high)
+    done = at_zero >= 0
+    for iteration in range(200):
+        value = function(point)
+        below = value < 0
+        low, high = np.where(below, point, low), np.where(below, high, point)
+        rise = value - last_value
+        secant = point - value * (point - last) / np.where(rise == 0, np.nan, rise)
+        trusted = (secant >= low) & (secant <= high) & (iteration < 20)
+        step = np.minimum(np.where(trusted, secant, np.minimum((low + high) / 2, 4 * low + point)), limit)
+        step = np.where(done | (np.abs(value) < 1e-17), point, step)
+        done = np.abs(step - point) <= 1e-13 * point + 1e-16
+        if done.all():
+            break
+        last, last_value, point = point, value, step
+    return np.asarray(step)
+
+
+def bracketed_root(function: Callable[[float], float], start: float, step: float, subject: str) -> float:
+    """The root of a monotone function, searched for outward from `start`."""
+    from scipy.optimize import brentq  # slow to import, and most prices need no solver
+
+    at_start = function(start)
+    if at_start == 0:
+        return start
+    for _ in range(40):
+        for end in (start + step, start - step):
+            if function(end) * at_start <= 0:
+                return float(brentq(function, start, end, xtol=1e-15, rtol=1e-14, maxiter=200))
+        step *= 3
+    raise InputError(f"{subject} does not exist for these inputs; check the contract and the model")

@@ -1,0 +1,33 @@
+"""Random numbers keyed by path, purpose and name, so that nothing else can shift them."""
+
+import hashlib
+
+import attrs
+import numpy as np
+
+from . import checks
+from .arrays import Array
+
+PATHS_A_BLOCK = 64
+MAX_SEED = 2**63 - 1
+
+
+@attrs.frozen
+class Streams:
+    """The draws of the paths `first` to `first + count - 1` under one root seed."""
+
+    seed: int = attrs.field(validator=checks.whole(0, MAX_SEED))
+    count: int = attrs.field(validator=checks.whole(1))
+    first: int = attrs.field(default=0, validator=checks.whole())
+
+    def generator(self, *key: object) -> np.random.Generator:
+        """A stream that depends on the seed and the text of `key` alone."""
+        digest = hashlib.blake2b(repr((self.seed, *map(str, key))).encode(), digest_size=16).digest()
+        return np.random.default_rng(int.from_bytes(digest, "little"))
+
+    def normals(self, rows: int, *key: object) -> Array:
+        """Standard normals, rows by paths. Asking for more rows or more paths keeps the earlier ones."""
+        blocks = range(self.first // PATHS_A_BLOCK, (self.first + self.count - 1) // PATHS_A_BLOCK + 1)
+        draws = [self.generator(block, *key).standard_normal((rows, PATHS_A_BLOCK)) for block in blocks]
+        skip = self.first % PATHS_A_BLOCK
+        return np.concatenate(draws, axis=1)[:, skip : skip + self.count]

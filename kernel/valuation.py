@@ -1,0 +1,77 @@
+"""Expected discounted value of claims."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Array, Values, plain
+from .claims import Claim, Contract, Priceable, as_claim
+from .equity import stock_payoff_value
+from .flow_table import FlowTable
+from .flows import MarketValue, StockPayoff
+from .models import Beliefs, Model
+
+# Claims in one table share a grid, so a table's size grows with the square of their number.
+_CLAIMS_A_TABLE = 64
+
+
+class Valuer:
+    """Prices claims on one name again and again, as the model's time and state move on."""
+
+    def __init__(self, claims: Sequence[Claim], model: Model) -> None:
+        self._tables = [
+            FlowTable(claims[first : first + _CLAIMS_A_TABLE], model)
+            for first in range(0, len(claims), _CLAIMS_A_TABLE)
+        ]
+        holdings = [(row, each.size, each.leg) for row, claim in enumerate(claims) for each in claim.holdings]
+        self._stock_legs = [(row, size, leg) for row, size, leg in holdings if isinstance(leg, StockPayoff)]
+        self._underlyings = [
+            (row, size, leg.maturity, Valuer([leg.underlying], model))
+            for row, size, leg in holdings
+            if isinstance(leg, MarketValue)
+        ]
+
+    def values(self, model: Model) -> Array:
+        """Dirty values at the model's time, given no default. Claims are on the last axis."""
+        values = np.concatenate([table.values(model) for table in self._tables], axis=-1)
+        if model.stock and np.ndim(model.stock.spot):
+            values = values + np.zeros((*np.shape(model.stock.spot), 1))
+        for row, size, leg in self._stock_legs:
+            if leg.maturity > model.time:
+                values[..., row] += size * stock_payoff_value(leg, model)
+        for row, size, maturity, underlying in self._underlyings:
+            if maturity > model.time:
+                values[..., row] += size * underlying.values(model)[..., 0]
+        return values
+
+
+def price(instrument: Priceable | Sequence[Contract], model: Beliefs) -> Values:
+    """Expected discounted flows to the holder: dirty, per unit of notional, at the model's time.
+
+    A list of instruments gives one price each, on the last axis; a list of (instrument, size) pairs gives
+    the value of that book. A model that holds arrays of names or states adds leading axes.
+    """
+    if (
+        isinstance(instrument, list | tuple)
+        and instrument
+        and all(hasattr(each, "claim") for each in instrument)
+    ):
+        rows: dict[Contract, int] = {}
+        order = [rows.setdefault(each, len(rows)) for each in instrument]
+        return claim_values([as_claim(each, model) for each in rows], model)[..., order]
+    return plain(claim_values([as_claim(instrument, model)], model)[..., 0])  # type: ignore[arg-type]
+
+
+def claim_values(claims: Sequence[Claim], beliefs: Beliefs) -> Array:
+    """Values of claims on any names. Claims are on the last axis."""
+    groups: dict[str | None, tuple[Model, list[int], list[Claim]]] = {}
+    for row, claim in enumerate(claims):
+        for name, model, part in claim.by_name(beliefs):
+            _, rows, parts = groups.setdefault(name, (model, [], []))
+            rows.append(row)
+            parts.append(part)
+    valued = [(rows, Valuer(parts, model).values(model)) for model, rows, parts in groups.values()]
+    total = np.zeros((*np.broadcast_shapes(*(values.shape[:-1] for _, values in valued)), len(claims)))
+    for rows, values in valued:
+        total[..., rows] += values
+    return total
