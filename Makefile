@@ -9,7 +9,7 @@ run: $(VENV)/installed
 	$(BIN)/creditsim run interdealer
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # mypy needs the name creditsim on disk; the links give it that.
 lint: $(VENV)/installed-dev

@@ -25,6 +25,10 @@ def as_date(value: DateLike, name: str = "date") -> dt.date:
     return date
 
 
+def optional_date(value: DateLike | None) -> dt.date | None:
+    return None if value is None else as_date(value)
+
+
 def years_between(start: dt.date, end: dt.date) -> float:
     """ACT/365F time from the close of `start` to the close of `end`."""
     return (end - start).days / DAYS_A_YEAR

@@ -12,7 +12,7 @@ from . import checks
 from .arrays import SAME_ARRAY, Array, Values, plain
 from .checks import InputError
 from .curves import DiscountCurve, as_curve
-from .dates import DateLike, as_date
+from .dates import optional_date
 from .factor_laws import CIR, FactorLaw
 from .laws import DefaultLaw
 
@@ -24,10 +24,6 @@ class Stock:
     spot: Values = attrs.field(eq=SAME_ARRAY, hash=False, validator=checks.positive.each)
     volatility: float = attrs.field(validator=checks.Range("a decimal from 0 to 10 (25% is 0.25)", 0, 10))
     dividend_yield: float = attrs.field(default=0.0, validator=checks.interest_rate)
-
-
-def _optional_date(date: DateLike | None) -> dt.date | None:
-    return None if date is None else as_date(date)
 
 
 @attrs.frozen
@@ -46,7 +42,7 @@ class Model:
     stock: Stock | None = attrs.field(
         default=None, validator=checks.instance_of(Stock | None, "a Stock(spot, volatility)")
     )
-    date: dt.date | None = attrs.field(default=None, converter=_optional_date)
+    date: dt.date | None = attrs.field(default=None, converter=optional_date)
     time: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
     state: Values = attrs.field(default=None, kw_only=True, eq=SAME_ARRAY, hash=False)
     discount: DiscountCurve = attrs.field(init=False, repr=False, eq=False)

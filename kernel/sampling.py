@@ -9,7 +9,7 @@ from scipy import special
 
 from . import checks
 from .arrays import Array, Indices
-from .factor_laws import FactorLaw
+from .factor_laws import CIR, FactorLaw
 from .models import Beliefs, Loadings, Model, World
 from .streams import Streams
 
@@ -156,3 +156,17 @@ def common_time(world: World) -> float:
     if len(times := {model.time for model in world.models.values()}) > 1:
         raise checks.InputError(f"the models stand at the times {sorted(times)}; move all with World.at")
     return times.pop()
+
+
+def negative_hazard_share(model: Model, horizon: float) -> float:
+    """How much of the hazard's size up to `horizon` lies below zero, on a fixed sample of paths."""
+    law = model.default
+    times = np.linspace(model.time, horizon, 105)
+    if not isinstance(law, FactorLaw):
+        hazards = np.diff(law.cumulative_hazard(times))
+    elif isinstance(law.factor, CIR) and law.baseline(times).min() >= 0:
+        return 0.0
+    else:
+        state = Sampler(as_world(model), times, Streams(0, 1024)).paths("").state
+        hazards = law.baseline(times)[:, None] + law.factor.weight * np.asarray(state)
+    return float(np.maximum(-hazards, 0).sum() / max(np.abs(hazards).sum(), 1e-300))

@@ -1,0 +1,54 @@
+"""What a market shows to agents. Agents read these and answer; only the market moves money."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import attrs
+
+from ..instruments import Instrument
+from ..kernel import Model, checks
+from ..kernel.arrays import Array
+
+
+class View(Protocol):
+    """One agent's place in one path of a market, now."""
+
+    @property
+    def time(self) -> float:
+        """Years since the market's first day."""
+
+    @property
+    def cash(self) -> float: ...
+
+    @property
+    def borrowed(self) -> float:
+        """What the agent has drawn on its credit line, with interest."""
+
+    @property
+    def contracts(self) -> Mapping[str, Instrument]:
+        """The listed contracts that can still be traded, by name."""
+
+    @property
+    def positions(self) -> Mapping[str, float]:
+        """Net notional held in each of `contracts`, over all counterparties that have not failed."""
+
+    def mark(self, contract: str) -> float:
+        """The market's dirty value of one unit."""
+
+    def model(self, reference: str | None) -> Model:
+        """The market's model of a name, at this time and state."""
+
+
+class Portfolios(Protocol):
+    """Netting sets as the party that posts margin holds them. Arrays are portfolios by paths."""
+
+    def notional(self) -> Array:
+        """The sum over live contracts of the size of the net position. Shares count at their first price."""
+
+
+@attrs.frozen
+class Order:
+    """A wish to buy (positive) or sell (negative) up to `size` of a listed contract."""
+
+    contract: str
+    size: float = attrs.field(validator=checks.finite)

@@ -1,0 +1,63 @@
+"""Positions: one sparse matrix that all paths share, plus what each path has traded since."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import sparse
+
+from ..kernel.arrays import Array, Indices
+
+
+class Book:
+    """Units of each contract held by the first party of each netting set."""
+
+    def __init__(self, opening: sparse.csr_array) -> None:
+        self._opening, self._opening_sizes = opening, abs(opening)
+        self._slots: dict[int, dict[tuple[int, int], int]] = defaultdict(dict)
+        self._used = 0
+        self._cells = np.empty((3, 64), dtype=np.intp)
+        self._sizes = np.empty((2, 64))
+
+    def _opening_row(self, row: int) -> tuple[Indices, Array]:
+        entries = slice(*self._opening.indptr[row : row + 2])
+        return self._opening.indices[entries], self._opening.data[entries]
+
+    def add(self, path: int, row: int, column: int, size: float) -> None:
+        slot = self._slots[path].setdefault((row, column), self._used)
+        if slot == self._used:
+            if slot == self._cells.shape[1]:
+                self._cells, self._sizes = np.tile(self._cells, 2), np.tile(self._sizes, 2)
+            columns, sizes = self._opening_row(row)
+            self._cells[:, slot], self._sizes[:, slot] = (
+                (row, column, path),
+                (sizes[columns == column].sum(), 0.0),
+            )
+            self._used += 1
+        self._sizes[1, slot] += size
+
+    def times(self, per_unit: Array) -> Array:
+        """Each set's total of an amount given for one unit: from contracts by paths to sets by paths."""
+        return self._with_trades(self._opening @ per_unit, per_unit, self._sizes[1, : self._used])
+
+    def gross(self, per_unit: Array) -> Array:
+        """The same with every net position counted as positive."""
+        opening, traded = self._sizes[:, : self._used]
+        return self._with_trades(
+            self._opening_sizes @ per_unit, per_unit, np.abs(opening + traded) - np.abs(opening)
+        )
+
+    def _with_trades(self, totals: Array, per_unit: Array, sizes: Array) -> Array:
+        rows, columns, paths = self._cells[:, : self._used]
+        np.add.at(totals, (rows, paths), sizes * per_unit[columns, paths])
+        return totals
+
+    def positions(self, path: int, weights: dict[int, float]) -> Array:
+        """The weighted sum of some sets' positions on one path, by contract."""
+        total = np.zeros(self._opening.shape[1])
+        for row, weight in weights.items():
+            columns, sizes = self._opening_row(row)
+            total[columns] += weight * sizes
+        for (row, column), slot in self._slots[path].items():
+            if row in weights:
+                total[column] += weights[row] * self._sizes[1, slot]
+        return total

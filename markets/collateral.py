@@ -1,0 +1,58 @@
+"""Calls for variation and initial margin."""
+
+import numpy as np
+
+from ..kernel import checks
+from ..kernel.arrays import Array
+from .state import State
+from .views import SetPortfolios
+
+
+def variation_calls(state: State) -> Array:
+    """New calls by each set's first party; negative where it must post or return collateral."""
+    sets, value = state.sets, state.value
+    call = value - np.clip(value, -sets.threshold[0], sets.threshold[1])
+    if (sets.ratio != 1).any():
+        call *= np.where(call > 0, sets.ratio[1], sets.ratio[0])
+    if sets.independent_amount.any():
+        call += sets.independent_amount[1] - sets.independent_amount[0]
+    call -= state.collateral
+    for unsettled in state.unsettled_calls.values():
+        call -= unsettled
+    wanted = ((call >= sets.minimum_transfer[1]) | (call <= -sets.minimum_transfer[0])) & state.live
+    if state.opening and (sets.call_every > 1).any():
+        before, today = state.layout.calendar.business_days[state.opening - 1 : state.opening + 1]
+        wanted &= (today // sets.call_every > before // sets.call_every)[:, None]
+    call *= wanted
+    return call
+
+
+def settling_today(state: State, calls: Array) -> Array:
+    """Queue `calls` by their settlement lags, and return those that fall due. A default voids its calls."""
+    lags, queue = state.sets.settlement_lag, state.unsettled_calls
+    if not lags.any():
+        return calls
+    for lag in np.unique(lags).tolist():
+        # The opening book comes with its collateral in place.
+        due = state.layout.calendar.after(state.opening, lag) if state.opening else 0
+        queue[due] = queue.get(due, 0.0) + calls * (lags == lag)[:, None]
+    return np.asarray(queue.pop(state.opening, 0.0) * state.live)
+
+
+def collateral_interest(state: State, growth: float, elapsed: float) -> Array:
+    """Interest due to each set's first party since the last opening."""
+    spreads, held = state.sets.collateral_spread, state.collateral
+    if spreads.any():
+        return np.asarray(-held * (growth + elapsed * np.where(held > 0, spreads[1], spreads[0])))
+    return held * -growth
+
+
+def initial_margin_calls(state: State) -> Array:
+    """What each margin account must be topped up by; negative where margin is released."""
+    sets, required = state.sets, np.empty_like(state.margin)
+    for model, accounts in sets.margin_models:
+        amounts = model.required(
+            SetPortfolios(state, sets.margin_rows[accounts], sets.margin_sides[accounts])
+        )
+        required[accounts] = checks.non_negative.array(f"the margin from {type(model).__name__}", amounts)
+    return (required - state.margin) * state.live[sets.margin_rows]

@@ -1,0 +1,87 @@
+"""The routine of a market day, on all the paths of a batch at once."""
+
+import numpy as np
+
+from ..kernel.arrays import Array
+from .collateral import collateral_interest, initial_margin_calls, settling_today, variation_calls
+from .defaults import declare, declare_insolvencies
+from .settlement import Dues, settle
+from .state import State
+
+
+def open_market(state: State, opening: int) -> None:
+    """Move, value, call, settle and declare defaults."""
+    calendar, discounts, last = state.layout.calendar, state.prices.discounts, max(opening - 1, 0)
+    state.opening, state.ledger.day, state.ledger.discount = (
+        opening,
+        int(calendar.days[opening]),
+        discounts[opening],
+    )
+    growth = discounts[last] / discounts[opening] - 1
+    _accrue_interest(state, growth)
+    _declare_exogenous_defaults(state)
+    if opening:
+        state.marks = state.prices.marks(opening)
+    state.value = state.book.times(state.marks)
+    if state.defaults:
+        state.value *= state.open
+
+    before = state.cash.copy()
+    flows = {tag: state.book.times(amounts) for tag, amounts in state.prices.flows(opening).items()}
+    flows["collateral interest"] = collateral_interest(state, growth, state.time - calendar.times[last])
+    dues = [_post_set_payments(state, flows)]
+    if len(state.margin):
+        calls = initial_margin_calls(state)
+        state.ledger.post("initial margin", state.sets.margin_links, calls)
+        state.margin += calls
+        dues.append(Dues(state.sets.margin_links, calls, state.margin, -1.0))
+    state.outflow = before - state.cash
+    declare(state, settle(state, dues), "illiquid")
+    declare_insolvencies(state)
+    _repay_loans(state)
+
+
+def _accrue_interest(state: State, growth: float) -> None:
+    if growth:
+        state.ledger.post(
+            "interest", state.layout.from_outside, growth * (state.cash + state.margin_posted())
+        )
+        state.borrowed *= 1 + growth
+        state.unpaid *= 1 + growth
+
+
+def _declare_exogenous_defaults(state: State) -> None:
+    for name, paths in state.prices.paths.items():
+        if (agent := state.layout.index.get(name)) is not None:
+            due = np.flatnonzero((paths.default_time <= state.time) & ~state.failed[agent])
+            declare(state, [(path, agent, 0) for path in due.tolist()], "exogenous")
+
+
+def _post_set_payments(state: State, flows: dict[str, Array]) -> Dues:
+    """Post what is due in the live sets, as if all of it will be paid. Frozen sets run up a debt instead."""
+    if state.defaults:
+        frozen = state.open & ~state.live
+        for amounts in flows.values():
+            np.add(state.unpaid, amounts, out=state.unpaid, where=frozen)
+            amounts *= state.live
+    if state.has_upfronts:
+        flows["upfront"] = state.unpaid * state.live
+        state.unpaid -= flows["upfront"]
+        state.has_upfronts = False
+    state.calls = variation_calls(state)
+    flows["variation margin"] = settling_today(state, state.calls)
+    state.collateral += flows["variation margin"]
+    total = np.zeros_like(state.value)
+    for reason, amounts in flows.items():
+        state.ledger.post(reason, state.sets.links, amounts)
+        total += amounts
+    return Dues(state.sets.links, total, state.unpaid, 1.0)
+
+
+def _repay_loans(state: State) -> None:
+    """Cash above an agent's opening level goes to repay its credit line."""
+    if state.borrowed.any():
+        spare = np.maximum(state.cash - state.layout.opening_cash[: len(state.cash), None], 0)
+        repaid = np.minimum(spare, state.borrowed) * ~state.failed
+        state.ledger.post("borrowing", state.layout.from_outside, -repaid)
+        state.borrowed -= repaid

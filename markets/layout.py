@@ -1,0 +1,76 @@
+"""A market turned into arrays, once, for all its paths."""
+
+import numpy as np
+from scipy import sparse
+
+from ..kernel import InputError, checks
+from ..kernel.streams import PATHS_A_BLOCK
+from .clock import Calendar
+from .ledger import Links
+from .listing import Listing
+from .market import Market
+from .netting import NettingSets, Router
+
+_BYTES_A_BATCH = 200e6
+_MAX_BYTES_A_PATH = 500e6
+_MAX_BATCH = 4 * PATHS_A_BLOCK
+
+
+class Layout:
+    """Agents are numbered in order of name, so the order in which they were given cannot matter.
+
+    Two more accounts follow theirs: the custodian of segregated margin, and the world outside.
+    """
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.agents = sorted(market.agents, key=lambda agent: agent.name)
+        self.index = {agent.name: index for index, agent in enumerate(self.agents)}
+        self.custodian, self.outside = len(self.agents), len(self.agents) + 1
+        self.account_names = [*self.index, "(custodian)", "(outside)"]
+        self.from_outside = Links(self.outside, np.arange(len(self.agents)), len(self.account_names))
+        self.opening_cash = np.array([*(agent.cash for agent in self.agents), 0.0, 0.0], dtype=float)
+        self.other_assets = np.array([agent.other_assets for agent in self.agents], dtype=float)
+        self.listing = Listing(market)
+        self.calendar = Calendar(self.listing.date, market.days, market.open_every)
+        models = self.listing.world.models
+        self.recoveries = [models.get(agent.name, agent).recovery for agent in self.agents]
+        self.router = Router(self.agents)
+        self._book_trades()
+        # Amounts below this are rounding, and fail nobody.
+        self.tolerance = 1e-13 * max(abs(self.positions).sum(), *(each.trade_size for each in self.agents))
+        self.bytes_a_path = self._bytes_a_path()
+        # The batch follows from the market's size alone, so the number of workers cannot change results.
+        fitting = max(int(_BYTES_A_BATCH / self.bytes_a_path), 1)
+        self.batch_size: int = min(2 ** (fitting.bit_length() - 1), _MAX_BATCH)
+
+    def _book_trades(self) -> None:
+        entries = []
+        for number, trade in enumerate(self.market.trades, 1):
+            sides = self.index[trade.buyer], self.index[trade.seller]
+            instrument, column = self.listing.contracts[trade.contract], self.listing.column[trade.contract]
+            with checks.located(f"trade {number}"):
+                for pair, share in self.router.legs(*sides, trade.contract, instrument, trade.clearing):
+                    entries.append((pair, column, share * trade.size, trade.price))
+        pairs = self.router.possible_pairs() | {entry[0] for entry in entries}
+        if not pairs:
+            raise InputError("trades is empty and no agent comes to trade; add a trade or an arrival_rate")
+        self.sets = NettingSets(self.market, self.agents, pairs, len(self.account_names))
+        rows = np.array([self.sets.index[entry[0]] for entry in entries], dtype=np.intp)
+        columns = np.array([entry[1] for entry in entries], dtype=np.intp)
+        sizes, prices = (np.array([entry[field] for entry in entries], dtype=float) for field in (2, 3))
+        shape = len(self.sets), len(self.listing.claims)
+        self.positions = sparse.csr_array((sizes, (rows, columns)), shape)
+        self.bought_at_market = sparse.csr_array((sizes * np.isnan(prices), (rows, columns)), shape)
+        self.agreed_cost = np.bincount(rows, sizes * np.nan_to_num(prices), len(self.sets))
+
+    def _bytes_a_path(self) -> int:
+        models = self.listing.world.models.values()
+        histories = sum(model.default.is_random + bool(model.stock) for model in models) + 6
+        floats = 16 * (len(self.sets) + len(self.listing.claims)) + histories * self.market.days
+        if 8 * floats > _MAX_BYTES_A_PATH:
+            raise InputError(
+                f"one path needs {8 * floats / 1e6:,.0f} MB, above the limit of {_MAX_BYTES_A_PATH / 1e6:,.0f}; "
+                "use fewer days, names or netting sets"
+            )
+        return int(8 * floats)

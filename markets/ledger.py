@@ -1,0 +1,68 @@
+"""The double-entry ledger. Arrays are accounts, or links between accounts, by paths."""
+
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..kernel.arrays import Array, Indices
+
+
+class Links:
+    """Pairs of accounts. A positive amount on a link goes from its payer to its payee."""
+
+    def __init__(self, payers: ArrayLike, payees: ArrayLike, accounts: int) -> None:
+        self.payers: Indices
+        self.payees: Indices
+        self.payers, self.payees = np.broadcast_arrays(
+            np.asarray(payers, np.intp), np.asarray(payees, np.intp)
+        )
+        links = np.arange(len(self.payers))
+        cells = np.concatenate([self.payers, self.payees]), np.tile(links, 2)
+        self._signs = sparse.csr_array((np.repeat([-1.0, 1.0], len(links)), cells), (accounts, len(links)))
+
+    def __len__(self) -> int:
+        return len(self.payers)
+
+    def net(self, amounts: Array) -> Array:
+        """What each account receives, less what it pays."""
+        return np.asarray(self._signs @ amounts)
+
+
+class Ledger:
+    """Balances that change only by transfers, each with a reason.
+
+    `discounted[reason]` sums each account's net receipts in money of the first day. With `journal`, every
+    transfer is also kept as (day, path, payer, payee, amount, reason).
+    """
+
+    def __init__(self, opening: Array, paths: int, journal: bool) -> None:
+        self.balances = np.repeat(opening[:, None], paths, axis=1)
+        self.discounted: dict[str, Array] = defaultdict(lambda: np.zeros((len(opening), paths)))
+        self.journal: list[tuple[int, int, int, int, float, str]] | None = [] if journal else None
+        self.day = 0
+        self.discount = 1.0
+
+    def post(self, reason: str, links: Links, amounts: Array) -> None:
+        """Transfer along every link on every path."""
+        net = links.net(amounts)
+        self.balances += net
+        self.discounted[reason] += net * self.discount
+        if self.journal is not None:
+            for link, path in np.argwhere(amounts).tolist():
+                self._note(reason, path, links.payers[link], links.payees[link], amounts[link, path])
+
+    def transfer(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
+        """Transfer on one path."""
+        if not amount:
+            return
+        for account, change in ((payer, -amount), (payee, amount)):
+            self.balances[account, path] += change
+            self.discounted[reason][account, path] += change * self.discount
+        self._note(reason, path, payer, payee, amount)
+
+    def _note(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
+        if self.journal is not None:
+            payer, payee = (payer, payee) if amount > 0 else (payee, payer)
+            self.journal.append((self.day, path, int(payer), int(payee), abs(float(amount)), reason))

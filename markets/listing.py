@@ -1,0 +1,93 @@
+"""The listed contracts of a market, made ready for marking."""
+
+import datetime as dt
+
+import attrs
+import numpy as np
+
+from ..instruments import Instrument
+from ..kernel import Claim, FlatHazard, InputError, StockPayoff, World, checks
+from ..kernel.dates import DAYS_A_YEAR
+from ..kernel.sampling import negative_hazard_share
+from ..kernel.valuation import Valuer
+from .market import Market
+
+# Any Monday serves where neither the market nor its contracts have a date.
+_UNDATED_START = dt.date(2024, 1, 1)
+_MATERIAL_NEGATIVE_SHARE = 0.001
+
+
+class Listing:
+    """Each distinct contract once, grouped by name, in a world that also holds agents' own hazards."""
+
+    def __init__(self, market: Market) -> None:
+        self.date = _start_date(market)
+        self.world = _full_world(market, self.date)
+        self.discount = next(iter(self.world.models.values())).discount
+        self.contracts: dict[str, Instrument] = {}
+        for name, contract in sorted(market.contracts.items()):
+            with checks.located(f"contract {name!r}"):
+                named = attrs.evolve(contract, reference=market.world.name_of(contract.reference))
+                self.contracts[name] = named.resolve(self.world)
+        distinct = sorted(dict.fromkeys(self.contracts.values()), key=lambda each: str(each.reference))
+        columns = {contract: column for column, contract in enumerate(distinct)}
+        self.instruments = distinct
+        self.column = {name: columns[contract] for name, contract in self.contracts.items()}
+        self.claims = [contract.claim(self.world) for contract in distinct]
+        self.maturities = np.array([claim.maturity for claim in self.claims])
+        self.references = [str(contract.reference) for contract in distinct]
+        self.columns_of: dict[str, slice] = {}
+        for column, name in enumerate(self.references):
+            self.columns_of[name] = slice(self.columns_of.get(name, slice(column, None)).start, column + 1)
+        self.valuers = {
+            name: Valuer(self.claims[part], self.world[name]) for name, part in self.columns_of.items()
+        }
+        self.unit_notionals = np.ones(len(distinct))
+        for name, column in self.column.items():
+            with checks.located(f"contract {name!r}"):
+                self.unit_notionals[column] = self._unit_notional(
+                    self.claims[column], self.references[column]
+                )
+
+    def _unit_notional(self, claim: Claim, reference: str) -> float:
+        if any(each.reference not in (None, reference) for each in claim.holdings):
+            raise InputError(
+                f"its claim is on names other than {reference!r}; list one contract for each name"
+            )
+        for each in claim.holdings:
+            if isinstance(each.leg, StockPayoff):
+                spot = self.world[reference].require_stock().spot
+                if each.leg.shares or each.leg.calls.any():
+                    return float(spot)
+        return 1.0
+
+
+def _start_date(market: Market) -> dt.date:
+    given = {model.date for model in market.world.models.values()} | {market.date}
+    if len(dates := sorted(date for date in given if date)) > 1:
+        raise InputError(f"the market and its models have the dates {dates[0]} and {dates[1]}; give them one")
+    traded = [date for each in market.contracts.values() if (date := getattr(each, "trade_date", None))]
+    return dates[0] if dates else max(traded, default=_UNDATED_START)
+
+
+def _full_world(market: Market, date: dt.date) -> World:
+    models = {name: attrs.evolve(model, date=date) for name, model in sorted(market.world.models.items())}
+    first = next(iter(models.values()))
+    for name, model in models.items():
+        with checks.located(f"name {name!r}"):
+            model.require_single("a market")
+            if model.discount != first.discount or model.time:
+                raise InputError(
+                    "its rate or time differs; a market has one discount curve and starts at time 0"
+                )
+            share = negative_hazard_share(model, market.days / DAYS_A_YEAR)
+            if share > _MATERIAL_NEGATIVE_SHARE:
+                raise InputError(
+                    f"{share:.1%} of its hazard lies below zero, where no default can be drawn; use CIR with a "
+                    "shift of zero or more, or lower the x0 and theta of a shifted factor"
+                )
+    for agent in market.agents:
+        if agent.hazard:
+            own = {"default": FlatHazard(agent.hazard), "stock": None, "state": None}
+            models[agent.name] = attrs.evolve(first, recovery=agent.recovery, **own)  # type: ignore[arg-type]
+    return attrs.evolve(market.world, models=models)

@@ -1,0 +1,94 @@
+"""What no agent can change: each name's path, and the marks and flows of the listed contracts on it."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..kernel import Claim, Paths
+from ..kernel.arrays import Array, Indices
+from ..kernel.dates import DAYS_A_YEAR
+from ..kernel.payouts import DefaultAt, paid_by
+from ..kernel.sampling import Sampler
+from ..kernel.streams import Streams
+from .clock import Calendar
+from .listing import Listing
+
+
+class _Flows:
+    """One tag's payments: those of a name that survives, and the paths that differ from that."""
+
+    def __init__(self, openings: int, contracts: int) -> None:
+        self.usual = np.zeros((openings, contracts))
+        self.unusual: dict[int, list[tuple[int, Indices, Array]]] = defaultdict(list)
+
+    def on(self, opening: int, paths: int) -> Array | None:
+        if not self.usual[opening].any() and opening not in self.unusual:
+            return None
+        amounts = np.repeat(self.usual[opening, :, None], paths, axis=1)
+        for column, which, values in self.unusual.get(opening, ()):
+            amounts[column, which] = values
+        return amounts
+
+
+class Prices:
+    """Marks and flows for one unit of each contract, as contracts by paths."""
+
+    def __init__(self, listing: Listing, calendar: Calendar, streams: Streams) -> None:
+        self._listing, self._times, self._count = listing, calendar.times, streams.count
+        # Factors move on every calendar day, so the days on which the market opens cannot change them.
+        sampler = Sampler(listing.world, np.arange(calendar.days[-1] + 1) / DAYS_A_YEAR, streams)
+        self.paths: dict[str, Paths] = {name: sampler.paths(name) for name in listing.world.models}
+        self.discounts: Array = listing.discount.factor(calendar.times)
+        self.default_times = np.array([self.paths[name].default_time for name in listing.references])
+        self._flows: dict[str, _Flows] = defaultdict(lambda: _Flows(len(calendar), len(listing.claims)))
+        self._after_default: dict[int, tuple[Indices, Array]] = {}
+        for column, (name, claim) in enumerate(zip(listing.references, listing.claims, strict=True)):
+            self._schedule(column, claim, self.paths[name])
+
+    def _schedule(self, column: int, claim: Claim, paths: Paths) -> None:
+        # An opening's time and a payment's may differ by rounding alone.
+        until = self._times[:, None] + 1e-12
+        defaulted = np.flatnonzero(np.isfinite(paths.default_time))
+        survivor = DefaultAt(paths.model, np.array([np.inf]))
+        for tag in dict.fromkeys(each.leg.tag for each in claim.holdings):
+            part, flows = claim.tagged(tag), self._flows[tag]
+            which = np.arange(self._count) if part.depends_on_state else defaulted
+            if not part.depends_on_state:
+                flows.usual[:, column] = self._payments(paid_by(part, paths.model, survivor, until))[:, 0]
+            if len(which):
+                payments = self._payments(paid_by(part, paths.model, paths.select(which), until))
+                for opening in np.flatnonzero((payments != flows.usual[:, [column]]).any(axis=1)).tolist():
+                    flows.unusual[opening].append((column, which, payments[opening]))
+        if len(defaulted):
+            paid = paid_by(claim, paths.model, paths.select(defaulted), np.append(until, [[np.inf]], axis=0))
+            if (left := (paid[-1] - paid[:-1]) * (paths.default_time[defaulted] <= until)).any():
+                self._after_default[column] = defaulted, left / self.discounts[:, None]
+
+    def _payments(self, paid: Array) -> Array:
+        """From running totals in money of the first day to each opening's cash, which so includes interest."""
+        return np.diff(paid, axis=0, prepend=paid[:1]) / self.discounts[:, None]
+
+    def flows(self, opening: int) -> dict[str, Array]:
+        """Cash due to the holder since the last opening, by tag."""
+        due = {tag: flows.on(opening, self._count) for tag, flows in self._flows.items()}
+        return {tag: amounts for tag, amounts in due.items() if amounts is not None}
+
+    def marks(self, opening: int) -> Array:
+        """Dirty values, after the opening's flows."""
+        time = self._times[opening] + 1e-12
+        marks = np.empty_like(self.default_times)
+        for name, columns in self._listing.columns_of.items():
+            marks[columns] = np.atleast_2d(
+                self._listing.valuers[name].values(self.paths[name].model_at(time))
+            ).T
+        marks[self.default_times <= time] = 0.0
+        for column, (which, left) in self._after_default.items():
+            marks[column, which] += left[opening]
+        return marks
+
+    def tradable(self, opening: int) -> Array:
+        """1 where a contract has not matured and its name has not defaulted, else 0."""
+        time = self._times[opening] + 1e-12
+        return np.asarray(
+            (self.default_times > time) & (self._listing.maturities[:, None] > time), dtype=float
+        )

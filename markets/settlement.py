@@ -1,0 +1,94 @@
+"""Settling the payments of a day together."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernel import checks
+from ..kernel.arrays import Array, Indices
+from .ledger import Links
+from .payments import clear_links
+from .state import State
+from .views import PathView
+
+Failure = tuple[int, int, int]
+
+
+class Dues(NamedTuple):
+    """Net amounts already posted along `links`. What goes unpaid is added to `balance`, times `sign`."""
+
+    links: Links
+    amounts: Array
+    balance: Array
+    sign: float
+
+
+class Payment(NamedTuple):
+    reason: str
+    payer: int
+    payee: int
+    amount: float
+
+
+def settle(state: State, dues: Sequence[Dues]) -> list[Failure]:
+    """Take back what cannot be paid on each path that is short. Returns (path, agent, round) for each failure."""
+    failures = []
+    short = ((state.cash < -state.layout.tolerance) & ~state.failed).any(axis=0)
+    for path in np.flatnonzero(short).tolist():
+        payers = np.concatenate([each.links.payers for each in dues])
+        payees = np.concatenate([each.links.payees for each in dues])
+        missed, failed = _take_back(
+            state, path, payers, payees, np.concatenate([each.amounts[:, path] for each in dues])
+        )
+        failures += failed
+        for each, part in zip(
+            dues, np.split(missed, np.cumsum([len(each.links) for each in dues])), strict=False
+        ):
+            each.balance[:, path] += each.sign * part
+    return failures
+
+
+def settle_on_path(state: State, path: int, payments: Sequence[Payment]) -> tuple[Array, list[Failure]]:
+    """Make payments together on one path. Returns what went unpaid of each, and the failures."""
+    if not payments:
+        return np.zeros(0), []
+    for payment in payments:
+        state.ledger.transfer(payment.reason, path, *payment[1:])
+    _, payers, payees, amounts = (np.array(column) for column in zip(*payments, strict=True))
+    return _take_back(state, path, payers, payees, amounts)
+
+
+def _take_back(
+    state: State, path: int, payers: Indices, payees: Indices, amounts: Array
+) -> tuple[Array, list[Failure]]:
+    layout, ledger, shared = state.layout, state.ledger, PathView(state, path)
+    debtors, creditors = np.where(amounts > 0, (payers, payees), (payees, payers))
+    sizes, accounts = np.abs(amounts), len(ledger.balances)
+    before = (
+        ledger.balances[:, path]
+        + np.bincount(debtors, sizes, accounts)
+        - np.bincount(creditors, sizes, accounts)
+    )
+    before[layout.custodian :] = np.inf
+
+    def raise_cash(agent: int, shortfall: float) -> float:
+        wanted = layout.agents[agent].raise_cash(shortfall, shared.of(agent))
+        amount = checks.non_negative.number(f"the cash raised by {layout.account_names[agent]!r}", wanted)
+        ledger.transfer("borrowing", path, layout.outside, agent, amount)
+        state.borrowed[agent, path] += amount
+        return amount
+
+    cash_payout, receipts_payout = np.broadcast_to(layout.market.default_payout, 2)
+    cleared = clear_links(
+        debtors, creditors, sizes, before, (cash_payout, receipts_payout), layout.tolerance, raise_cash
+    )
+    missed = amounts * (1 - cleared.paid[debtors] / np.maximum(cleared.owed[debtors], 1e-300))
+    for link in np.flatnonzero(missed).tolist():
+        ledger.transfer("missed payment", path, payees[link], payers[link], missed[link])
+    state.missed[path] += cleared.unpaid
+    failed = np.flatnonzero(cleared.round).tolist()
+    for agent in failed:
+        if (left := ledger.balances[agent, path]) > layout.tolerance:
+            ledger.transfer("default cost", path, agent, layout.outside, left)
+    return missed, [(path, agent, int(cleared.round[agent])) for agent in failed]

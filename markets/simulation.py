@@ -1,0 +1,46 @@
+"""Running a market: one SimPy environment advances a batch of paths."""
+
+from simpy.events import ProcessGenerator
+
+from ..kernel import InputError, checks
+from ..kernel.streams import Streams
+from .clock import Phase
+from .day import open_market
+from .layout import Layout
+from .market import Market
+from .records import Record, Recorder
+from .state import State
+from .trading import visits
+
+_MAX_BYTES = 4e9
+
+
+def simulate(market: Market, paths: int, seed: int, first_path: int = 0, journal: bool = False) -> Record:
+    """Run `paths` paths in one batch and keep everything. `experiments.run` splits larger runs into batches."""
+    checks.require("market", market, Market, "a Market")
+    layout = Layout(market)
+    if checks.whole_number("paths", paths, 1) * layout.bytes_a_path > _MAX_BYTES:
+        most = int(_MAX_BYTES / layout.bytes_a_path)
+        raise InputError(
+            f"paths is {paths:,}, but one batch of this market holds {most:,}; use experiments.run"
+        )
+    return run_batch(layout, Streams(seed, paths, first_path), journal)
+
+
+def run_batch(layout: Layout, streams: Streams, journal: bool = False) -> Record:
+    state = State(layout, streams, journal)
+    recorder = Recorder(state)
+    state.clock.process(_days(state, recorder))
+    for agent, visitor in enumerate(layout.agents):
+        for path in range(streams.count if visitor.arrival_rate else 0):
+            state.clock.process(visits(state, path, agent))
+    state.clock.run()
+    return recorder.finish()
+
+
+def _days(state: State, recorder: Recorder) -> ProcessGenerator:
+    for opening in range(len(state.layout.calendar)):
+        yield state.clock.at(opening, Phase.SETTLE)
+        open_market(state, opening)
+        yield state.clock.at(opening, Phase.RECORD)
+        recorder.observe()

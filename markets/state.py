@@ -1,0 +1,82 @@
+"""Everything that changes as a batch of paths runs."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..kernel.arrays import Array
+from ..kernel.streams import Streams
+from .book import Book
+from .clock import Clock
+from .events import Default, Execution, Loss
+from .layout import Layout
+from .ledger import Ledger
+from .prices import Prices
+
+
+class State:
+    """Arrays end in the path axis, which is the order that sparse products need to run at full speed.
+
+    A set's `value`, `collateral` and `unpaid` are seen from its first party. It is `live` until a party
+    fails, and `open` until it is closed out.
+    """
+
+    def __init__(self, layout: Layout, streams: Streams, journal: bool) -> None:
+        self.layout, self.streams, self.sets = layout, streams, layout.sets
+        self.clock = Clock(layout.calendar)
+        self.prices = Prices(layout.listing, layout.calendar, streams)
+        self.book = Book(layout.positions)
+        self.ledger = Ledger(layout.opening_cash, streams.count, journal)
+        self.opening = 0
+        self.marks = self.prices.marks(0)
+        by_set, by_agent = (len(layout.sets), streams.count), (len(layout.agents), streams.count)
+        self.value, self.collateral = np.zeros(by_set), np.zeros(by_set)
+        self.unpaid: Array = -(layout.bought_at_market @ self.marks + layout.agreed_cost[:, None])
+        self.has_upfronts = True
+        self.live, self.open = np.ones(by_set, dtype=bool), np.ones(by_set, dtype=bool)
+        self.unsettled_calls: dict[int, Array] = {}
+        self.margin = np.zeros((len(layout.sets.margin_rows), streams.count))
+        self.borrowed, self.outflow = np.zeros(by_agent), np.zeros(by_agent)
+        self.failed = np.zeros(by_agent, dtype=bool)
+        self.closing: dict[int, list[int]] = defaultdict(list)
+        self.calls: Array = np.zeros(by_set)
+        self.missed = np.zeros(streams.count)
+        self.defaults: list[Default] = []
+        self.losses: list[Loss] = []
+        self.executions: list[Execution] = []
+
+    @property
+    def time(self) -> float:
+        return float(self.layout.calendar.times[self.opening])
+
+    @property
+    def cash(self) -> Array:
+        return self.ledger.balances[: len(self.failed)]
+
+    def margin_posted(self, paths: slice = slice(None)) -> Array:
+        return -self.sets.margin_links.net(self.margin[:, paths])[: len(self.failed)]
+
+    def uncollateralised(self, paths: slice = slice(None)) -> Array:
+        """What each set's first party is owed beyond the variation margin that it holds."""
+        return np.asarray(self.value[:, paths] + self.unpaid[:, paths] - self.collateral[:, paths])
+
+    def equity(self, paths: slice = slice(None)) -> Array:
+        """Each agent's net worth. A claim on a failed party counts in full until it is closed out."""
+        owed = self.sets.links.net(self.uncollateralised(paths))[: len(self.failed)]
+        liquid = self.cash[:, paths] + self.margin_posted(paths) - self.borrowed[:, paths]
+        return liquid + owed + self.layout.other_assets[:, None]
+
+    def add_position(self, path: int, row: int, column: int, size: float, price: float) -> None:
+        """The set's first party buys at `price` a unit, to be paid with the next opening's other flows."""
+        self.book.add(path, row, column, size)
+        self.value[row, path] += size * self.marks[column, path]
+        self.unpaid[row, path] -= size * price
+        self.has_upfronts = True
+
+    def note_loss(self, path: int, agent: int, defaulter: int, layer: str, amount: float) -> None:
+        if amount > self.layout.tolerance:
+            names, day = self.layout.account_names, self.ledger.day
+            discounted = float(amount * self.ledger.discount)
+            self.losses.append(
+                Loss(path, day, names[agent], names[defaulter], layer, float(amount), discounted)
+            )

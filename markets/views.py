@@ -1,0 +1,90 @@
+"""The market's side of what agents see."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..instruments import Instrument
+from ..kernel import Model
+from ..kernel.arrays import Array, Indices
+from .state import State
+
+
+class PathView:
+    """One path now. Views of several agents share it, so that each model is built once."""
+
+    def __init__(self, state: State, path: int) -> None:
+        self.state, self.path = state, path
+        self._models: dict[str, Model] = {}
+
+    @cached_property
+    def contracts(self) -> dict[str, Instrument]:
+        listing, time = self.state.layout.listing, self.state.time + 1e-12
+        tradable = (self.state.prices.default_times[:, self.path] > time) & (listing.maturities > time)
+        return {name: each for name, each in listing.contracts.items() if tradable[listing.column[name]]}
+
+    def model(self, reference: str | None) -> Model:
+        name = self.state.layout.market.world.name_of(reference)
+        if name not in self._models:
+            self._models[name] = (
+                self.state.prices.paths[name].select(self.path).model_at(self.state.time + 1e-12)
+            )
+        return self._models[name]
+
+    def of(self, agent: int) -> "AgentView":
+        return AgentView(self, agent)
+
+
+class AgentView:
+    """An `agents.View`."""
+
+    def __init__(self, shared: PathView, agent: int) -> None:
+        self._shared, self._state, self._path, self._agent = shared, shared.state, shared.path, agent
+
+    @property
+    def time(self) -> float:
+        return self._state.time
+
+    @property
+    def cash(self) -> float:
+        return float(self._state.cash[self._agent, self._path])
+
+    @property
+    def borrowed(self) -> float:
+        return float(self._state.borrowed[self._agent, self._path])
+
+    @property
+    def contracts(self) -> dict[str, Instrument]:
+        return self._shared.contracts
+
+    @cached_property
+    def positions(self) -> dict[str, float]:
+        state = self._state
+        rows = state.sets.rows_of[self._agent]
+        rows = rows[state.live[rows, self._path]]
+        signs = np.where(state.sets.parties[0, rows] == self._agent, 1.0, -1.0)
+        held = state.book.positions(self._path, dict(zip(rows.tolist(), signs.tolist(), strict=True)))
+        positions = {}
+        for name in self.contracts:
+            # Two names for one contract share a column; the first reports it.
+            column = state.layout.listing.column[name]
+            positions[name], held[column] = float(held[column]), 0.0
+        return positions
+
+    def mark(self, contract: str) -> float:
+        return float(self._state.marks[self._state.layout.listing.column[contract], self._path])
+
+    def model(self, reference: str | None) -> Model:
+        return self._shared.model(reference)
+
+
+class SetPortfolios:
+    """An `agents.Portfolios`: the sets `rows`, as held by the parties on `sides`."""
+
+    def __init__(self, state: State, rows: Indices, sides: Indices) -> None:
+        self._state, self._rows, self._signs = state, rows, (1.0 - 2 * sides)[:, None]
+
+    def notional(self) -> Array:
+        state = self._state
+        units = state.prices.tradable(state.opening) * state.layout.listing.unit_notionals[:, None]
+        return np.maximum(state.book.gross(units)[self._rows], 0.0)

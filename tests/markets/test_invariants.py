@@ -1,0 +1,146 @@
+"""What must hold on every path of any market."""
+
+import attrs
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from creditsim import kernel as k
+from creditsim.agents import CCP, Dealer, Investor
+from creditsim.instruments import CDS, CallSpread, EquityTRS, ZeroBond
+from creditsim.kernel.streams import Streams
+from creditsim.markets import Agreement, Market, Trade, simulate, simulation
+from creditsim.markets.layout import Layout
+from creditsim.markets.records import Recorder
+
+CONTRACTS = {
+    "cds": CDS(2, 0.2, reference="a"),
+    "other cds": CDS(0.1, 0.1, reference="b"),
+    "spread": CallSpread(1, (0.9, 1.1), reference="a"),
+    "trs": EquityTRS(1, 1, 0.02, reference="a"),
+    "bond": ZeroBond(1, reference="b"),
+}
+WORLD = k.World(
+    {
+        "a": k.Model(0.03, k.CIR(1.0, 0.5, 1.0, 0.8), 0.4, k.Stock(1, 0.5)),
+        "b": k.Model(0.03, k.FlatHazard(3), 0.2),
+    }
+)
+
+
+def fragile_market(seed):
+    """Thin cash and high hazards, so that several agents often fail on one day."""
+    rng = np.random.default_rng(seed)
+    agents = [
+        Dealer(
+            f"d{index}",
+            cash=rng.uniform(0.5, 4),
+            credit_line=rng.choice([0, 1.0]),
+            hazard=rng.choice([0, 3.0]),
+            other_assets=rng.choice([0, 9.0]),
+            hazard_multiple=rng.uniform(0.8, 1.2),
+        )
+        for index in range(rng.integers(3, 7))
+    ]
+    agents.append(Investor("fund", cash=2, arrival_rate=20, hazard_multiple=1.5))
+    trades = [
+        Trade(
+            *(agents[side].name for side in rng.choice(len(agents), 2, replace=False)),
+            str(rng.choice(list(CONTRACTS))),
+            rng.uniform(0, 3),
+        )
+        for _ in range(20)
+    ]
+    agreement = Agreement(
+        threshold=rng.choice([0, 0.2]),
+        minimum_transfer=0.01,
+        initial_margin=rng.choice([0, 0.02]),
+        settlement_lag=rng.integers(3),
+        margin_period=rng.integers(6),
+    )
+    ccp = CCP(
+        cash=rng.uniform(0, 1),
+        margin=rng.uniform(0, 0.1),
+        margin_period=rng.integers(4),
+        products={"CDS": 0.7},
+    )
+    return Market(
+        WORLD,
+        [*agents, ccp],
+        CONTRACTS,
+        trades,
+        days=45,
+        agreement=agreement,
+        default_payout=rng.choice([0, 0.6, 1]),
+    )
+
+
+markets = st.integers(0, 10_000).map(fragile_market)
+
+
+class Auditor(Recorder):
+    def observe(self):
+        super().observe()
+        state = self._state
+        assert state.ledger.balances.sum(axis=0) == approx(state.layout.opening_cash.sum(), abs=1e-10)
+        assert state.ledger.balances[state.layout.custodian] == approx(
+            state.margin_posted().sum(axis=0), abs=1e-10
+        )
+        assert state.cash[~state.failed].min(initial=0) > -1e-9
+        assert state.value == approx(state.book.times(state.marks) * state.open, abs=1e-10)
+        for ccp in state.layout.router.ccps:
+            for path in np.flatnonzero(~state.failed[ccp]):
+                rows = {row: 1.0 for row in state.sets.rows_of[ccp] if state.open[row, path]}
+                assert np.abs(state.book.positions(path, rows)).max() < 1e-10
+
+
+@given(markets)
+def test_cash_is_conserved_and_the_ccp_stays_matched_every_day(market):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(simulation, "Recorder", Auditor)
+        record = simulation.run_batch(Layout(market), Streams(1, 6), journal=True)
+    journal = record.journal
+    for index, name in enumerate(record.agents):
+        net = (
+            (journal.amount * ((journal.payee == name).astype(int) - (journal.payer == name)))
+            .groupby(journal.path)
+            .sum()
+        )
+        opening = next(agent.cash for agent in market.agents if agent.name == name)
+        assert record.balances[index] == approx(opening + net.to_numpy(), abs=1e-10)
+
+
+def test_those_markets_fail_in_every_way():
+    defaults = [simulate(fragile_market(seed), 6, 1).defaults for seed in range(6)]
+    assert {cause for table in defaults for cause in table.cause} == {"exogenous", "illiquid", "insolvent"}
+    assert max(table.groupby(["path", "day"]).size().max() for table in defaults) >= 3
+
+
+@settings(max_examples=8)
+@given(markets)
+def test_the_order_of_agents_and_trades_and_the_batch_do_not_matter(market):
+    whole = simulate(market, 6, 1, first_path=61)
+    turned = attrs.evolve(market, agents=market.agents[::-1], trades=market.trades[::-1])
+    part = simulate(turned, 3, 1, first_path=64)
+    assert part.balances == approx(whole.balances[:, 3:], abs=1e-9)
+
+
+def test_policies_and_new_agents_leave_the_draws_alone():
+    market = fragile_market(3)
+    changed = attrs.evolve(
+        market, agents=[Dealer("aaa", hazard=1.0), *market.agents], agreement=Agreement(ratio=0), open_every=3
+    )
+    before, after = simulate(market, 6, 1).names, simulate(changed, 6, 1).names
+    assert all(np.array_equal(paths.default_time, after[name].default_time) for name, paths in before.items())
+    assert np.array_equal(before["a"].spot, after["a"].spot)
+
+
+@pytest.mark.parametrize(
+    "law", [k.OU(0.01, 0.1, 0.01, 0.05), k.CIR(0.03, 0.1, 0.03, 0.2).shifted_to(k.FlatHazard(0.01))]
+)
+def test_a_market_refuses_negative_hazards(law):
+    agents, world = [Dealer("x"), Dealer("y")], k.World({"b": k.Model(0, law, 0)})
+    with pytest.raises(k.InputError, match=r"name 'b'.*below zero"):
+        simulate(Market(world, agents, {"bond": ZeroBond(1)}, [Trade("x", "y", "bond", 1)]), 1, 1)
