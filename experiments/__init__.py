@@ -1,1 +1,25 @@
-""""""
+"""Scenarios, input files, runs, reports and the command line."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .results import Result
+    from .runner import run
+    from .scenario import Scenario
+
+# Names load on first use, so that the command line starts without scipy, pandas or matplotlib.
+_MODULES = {"Result": "results", "Scenario": "scenario", "run": "runner"}
+__all__ = ["Result", "Scenario", "run"]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{_MODULES[name]}", __name__), name)

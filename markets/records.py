@@ -1,5 +1,6 @@
 """What a batch of paths leaves behind."""
 
+import math
 from collections import defaultdict
 from typing import get_args
 
@@ -13,7 +14,7 @@ from ..kernel.arrays import Array
 from .events import Cause, Default, Execution, Loss
 from .state import State
 
-_SERIES_POINTS = 131
+_SERIES_POINTS = 70
 _NAMES_FOLLOWED = 6
 _BENCHMARK_YEARS = 5
 
@@ -49,9 +50,9 @@ class Recorder:
     def __init__(self, state: State) -> None:
         self._state = state
         openings = len(state.layout.calendar)
-        self._sampled = np.unique(
-            np.linspace(0, openings - 1, min(openings, _SERIES_POINTS)).round().astype(int)
-        )
+        # Whole weeks, so that every sample spans the same number of weekends.
+        stride = 1 if openings <= _SERIES_POINTS else 5 * math.ceil(openings / _SERIES_POINTS / 5)
+        self._sampled = np.unique(np.append(np.arange(0, openings, stride), openings - 1))
         self._series: dict[tuple[str, str], list[Array]] = defaultdict(list)
         self._calls, self._called, self._called_before, self._margin = np.zeros((4, state.streams.count))
         self._peak_outflow = np.zeros_like(state.cash)
@@ -99,21 +100,21 @@ class Recorder:
         trades = self._table(state.executions, Execution._fields)
         by_agent = {
             "failed": state.failed.astype(float),
+            **{f"failed_{cause}": np.zeros_like(state.cash) for cause in get_args(Cause)},
             "credit_loss": np.zeros_like(state.cash),
             "profit": state.equity() * state.ledger.discount
             - (layout.opening_cash[:-2] + layout.other_assets * state.ledger.discount)[:, None],
             "peak_cash_call": self._peak_outflow,
         }
+        for default in state.defaults:
+            by_agent[f"failed_{default.cause}"][layout.index[default.agent], default.path] = 1.0
         for loss in state.losses:
             by_agent["credit_loss"][layout.index[loss.agent], loss.path] += loss.amount
         referenced = [state.prices.paths[name].default_time for name in layout.listing.columns_of]
         metrics = {
             "reference_defaults": np.isfinite(referenced).sum(axis=0).astype(float),
             "agent_defaults": by_agent["failed"].sum(axis=0),
-            **{
-                f"{cause}_defaults": self._total(defaults[defaults.cause == cause])
-                for cause in get_args(Cause)
-            },
+            **{f"{cause}_defaults": by_agent[f"failed_{cause}"].sum(axis=0) for cause in get_args(Cause)},
             "credit_loss": by_agent["credit_loss"].sum(axis=0),
             "missed_payments": state.missed,
             "collateral_calls": self._calls,

@@ -64,7 +64,7 @@ class State:
         """Each agent's net worth. A claim on a failed party counts in full until it is closed out."""
         owed = self.sets.links.net(self.uncollateralised(paths))[: len(self.failed)]
         liquid = self.cash[:, paths] + self.margin_posted(paths) - self.borrowed[:, paths]
-        return liquid + owed + self.layout.other_assets[:, None]
+        return np.asarray(liquid + owed + self.layout.other_assets[:, None])
 
     def add_position(self, path: int, row: int, column: int, size: float, price: float) -> None:
         """The set's first party buys at `price` a unit, to be paid with the next opening's other flows."""

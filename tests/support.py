@@ -1,9 +1,14 @@
 """Helpers shared by the tests."""
 
+import io
 import json
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import pytest
+
+from creditsim.experiments import cli
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT.parent / "shared" / "reference"
@@ -21,3 +26,48 @@ def each_case(cases):
 
 def agrees(estimate, value, errors=4):
     return abs(estimate.mean - value) <= errors * estimate.standard_error
+
+
+def command(*arguments):
+    """Run the command line in this process. Returns the exit code, and what went to stdout and stderr."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch("sys.argv", ["creditsim", *map(str, arguments)]),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+    return stop.value.code, out.getvalue(), err.getvalue()
+
+
+SMALL = """
+format = 1
+[run]
+paths = 8
+[market]
+date = 2024-05-14
+days = 30
+rate = 0.03
+[names.firm]
+recovery = 0.4
+hazard = 2.0
+[contracts]
+cds = { type = "CDS", maturity = 2, coupon = 0.5 }
+[agents]
+bank = { type = "Dealer", cash = 40, hazard = 3.0 }
+fund = { type = "Investor", cash = 50 }
+[agreement]
+threshold = 5
+[[trades]]
+buyer = "fund"
+seller = "bank"
+contract = "cds"
+size = 100
+"""
+
+
+def scenario_file(folder, text=SMALL, name="small.toml"):
+    path = folder / name
+    path.write_text(text, encoding="utf-8")
+    return path

@@ -1,0 +1,154 @@
+"""From a scenario's sections to a market."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from ..agents import CCP, Agent
+from ..instruments import Instrument
+from ..kernel import FlatHazard, InputError, Model, World, checks
+from ..kernel.curves import as_curve
+from ..kernel.dates import as_date
+from ..markets import Agreement, Market, Trade
+from ..markets.market import BILATERAL
+from .building import Builder, arguments
+from .interdealer import ClientBook
+from .names import LOADINGS, Name
+from .rosters import agent_rows, read_trades
+from .tables import Layout
+
+SECTIONS = (
+    "market",
+    "names",
+    "contracts",
+    "agents",
+    "groups",
+    "ccps",
+    "agreement",
+    "agreements",
+    "trades",
+    "client_book",
+)
+_OWN_SECTIONS = ("world", "agents", "contracts", "trades", "agreement", "agreements")
+
+
+@attrs.frozen(kw_only=True)
+class _File(Layout):
+    file: str
+
+
+class Assembly:
+    """Reads the sections of one document in the order in which they depend on each other."""
+
+    def __init__(self, document: Mapping[str, Any], builder: Builder) -> None:
+        self._document, self._builder = document, builder
+        self._settings = dict(self._section("market"))
+        with checks.located("market"):
+            for key in self._settings:
+                checks.choice(
+                    "a key", key, ["rate", *(key for key in arguments(Market) if key not in _OWN_SECTIONS)]
+                )
+            for key in ("date", "rate"):
+                if key not in self._settings:
+                    raise InputError(f"{key} is missing; add it")
+            self._date, self._rate = as_date(self._settings["date"]), self._settings.pop("rate")
+            as_curve(self._rate)
+        self._models: dict[str, Model] = {}
+        self._loadings: dict[str, dict[str, Any]] = {kind: {} for kind in LOADINGS}
+
+    def market(self) -> Market:
+        build = self._builder.build
+        for name, table in self._section("names", required=True).items():
+            described = build(Name, table, f"names.{name}")
+            with checks.located(f"names.{name}"):
+                self._models[name] = described.model(self._builder, self._rate, self._date)
+            for kind in LOADINGS:
+                self._loadings[kind][name] = getattr(described, kind)
+        only = {"reference": next(iter(self._models))} if len(self._models) == 1 else {}
+        contracts = {
+            name: build(Instrument, table, f"contracts.{name}", trade_date=self._date, **only)  # type: ignore[type-abstract]
+            for name, table in self._section("contracts", required=True).items()
+        }
+        agents = list(self._agents())
+        return Market(
+            World(self._models, **self._loadings),
+            agents,
+            contracts,
+            list(self._trades(agents, contracts)),
+            agreement=build(Agreement, self._section("agreement"), "agreement"),
+            agreements=[build(Agreement, table, place) for place, table in self._entries("agreements")],
+            **self._settings,
+        )
+
+    def _section(self, name: str, required: bool = False) -> Mapping[str, Any]:
+        section: Mapping[str, Any] = self._document.get(name, {})
+        checks.require(name, section, Mapping, f"a table, headed [{name}]")
+        if required and not section:
+            raise InputError(f"{name} is missing; add at least one [{name}.NAME]")
+        return section
+
+    def _entries(self, name: str) -> Iterator[tuple[str, Any]]:
+        checks.require(name, entries := self._document.get(name, []), list, f"tables, each headed [[{name}]]")
+        return ((f"{name}.{number}", entry) for number, entry in enumerate(entries, 1))
+
+    def _agents(self) -> Iterator[Agent]:
+        for name, table in self._section("agents").items():
+            with checks.located(f"agents.{name}"):
+                yield self._agent(_table(table) | {"name": name})
+        for name, table in self._section("groups").items():
+            with checks.located(f"groups.{name}"):
+                yield from self._group(_table(table))
+        for name, table in self._section("ccps").items():
+            yield self._builder.build(CCP, table, f"ccps.{name}", name=name)
+
+    def _group(self, shared: dict[str, Any]) -> Iterator[Agent]:
+        source = self._builder.instance(
+            _File, {key: shared.pop(key) for key in arguments(_File) if key in shared}, {}
+        )
+        kind = self._builder.subclass(Agent, shared.setdefault("type", "Dealer"))
+        for row, values in agent_rows(self._builder.file(source.file), source, kind):
+            with row.located():
+                yield self._agent(shared | values)
+
+    def _agent(self, table: dict[str, Any]) -> Agent:
+        """An agent whose default is correlated, or has a law of its own, becomes a name in the world."""
+        own = {key: table.pop(key) for key in ("default", "loadings", "default_loadings") if key in table}
+        agent = self._builder.instance(Agent, table, {})
+        if not own:
+            return agent
+        if agent.name in self._models:
+            raise InputError(f"{agent.name!r} is also a name; give its {next(iter(own))} under [names] alone")
+        described = self._builder.instance(Name, own, {"recovery": agent.recovery})
+        law = described.default or FlatHazard(agent.hazard)
+        if described.default and agent.hazard:
+            raise InputError("hazard and default are both given; keep one")
+        self._models[agent.name] = Model(self._rate, law, agent.recovery, date=self._date)
+        for kind in LOADINGS:
+            self._loadings[kind][agent.name] = getattr(described, kind)
+        return attrs.evolve(agent, hazard=0.0)
+
+    def _trades(self, agents: list[Agent], contracts: Mapping[str, Instrument]) -> Iterator[Trade]:
+        traders = [agent.name for agent in agents if not isinstance(agent, CCP)]
+        routes = [BILATERAL, *(agent.name for agent in agents if isinstance(agent, CCP))]
+        known = {"buyer": traders, "seller": traders, "contract": list(contracts), "clearing": routes}
+        for place, table in self._entries("trades"):
+            with checks.located(place):
+                if "file" in _table(table):
+                    source = self._builder.instance(_File, table, {})
+                    yield from read_trades(self._builder.file(source.file), source, known)
+                else:
+                    yield self._builder.instance(Trade, table, {})
+                    for key in known.keys() & table.keys():
+                        checks.choice(key, table[key], known[key])
+        if "client_book" in self._document:
+            with checks.located("client_book"):
+                book = self._builder.instance(ClientBook, self._document["client_book"], {})
+                checks.choice("contract", book.contract, contracts)
+                checks.choice("clients", book.clients, traders)
+                yield from book.trades(agents)
+
+
+def _table(entry: Any) -> dict[str, Any]:
+    checks.require("the entry", entry, Mapping, "a table of keys and values")
+    return dict(entry)

@@ -1,0 +1,62 @@
+"""Self-contained HTML pages of tables and plots."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+
+import attrs
+import jinja2
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .style import styled
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("creditsim.experiments"), autoescape=True, undefined=jinja2.StrictUndefined
+)
+
+
+@attrs.frozen
+class Picture:
+    title: str
+    caption: str
+    source: str
+
+    @classmethod
+    def of(cls, title: str, caption: str, drawing: Axes | Figure) -> "Picture":
+        return cls(
+            title, caption, "data:image/png;base64," + base64.b64encode(image(drawing, "png")).decode()
+        )
+
+
+@attrs.frozen
+class Listing:
+    """A table. Its first `labels` columns are text, and the rest numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    note: str = ""
+
+
+@styled
+def image(drawing: Axes | Figure, kind: str) -> bytes:
+    figure, buffer = drawing if isinstance(drawing, Figure) else drawing.figure, io.BytesIO()
+    assert isinstance(figure, Figure)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show such a name
+        figure.savefig(
+            buffer, format=kind, dpi=150, metadata={"Software" if kind == "png" else "Creator": None}
+        )
+    return buffer.getvalue()
+
+
+def page(
+    title: str, paragraphs: Sequence[str], blocks: Sequence[Listing | Sequence[Picture]], footer: str = ""
+) -> str:
+    """Blocks are tables and galleries, in order."""
+    return _TEMPLATES.get_template("page.html").render(
+        title=title, paragraphs=paragraphs, blocks=blocks, footer=footer
+    )

@@ -1,0 +1,104 @@
+"""Plots of a run. Each draws on the Axes given, or on a new one, and returns it."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .results import Result
+from .style import axes_or_new, fill, literal, look, money, styled
+
+_AGENTS_SHOWN = 16
+
+
+def _bands(ax: Axes, series: pd.DataFrame, quantity: str, scale: float = 1.0) -> None:
+    """Each subject's mean, with two standard errors in a dark band and the 5th to 95th percentile in a light one."""
+    lines, labels = [], []
+    for index, (subject, rows) in enumerate(
+        series[series.quantity == quantity].groupby("subject", sort=False)
+    ):
+        style, mean, error = look(index), rows["mean"] * scale, 2 * scale * rows.standard_error
+        lines += ax.plot(rows.day, mean, **style)
+        labels.append(literal(subject))
+        ax.fill_between(rows.day, mean - error, mean + error, color=style["color"], alpha=0.35, linewidth=0)
+        ax.fill_between(
+            rows.day, rows.p05 * scale, rows.p95 * scale, color=style["color"], alpha=0.12, linewidth=0
+        )
+    if labels != ["market"]:
+        ax.legend(lines, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    ax.set_xlabel("Calendar days")
+    ax.margins(x=0)
+
+
+@styled
+def spreads(result: Result, ax: Axes | None = None) -> Axes:
+    """Each name's five-year par spread through time, had it survived."""
+    ax = axes_or_new(ax)
+    _bands(ax, result.series, "spread", 1e4)
+    ax.set_ylabel("Five-year par spread (bp)")
+    return ax
+
+
+@styled
+def exposure(result: Result, ax: Axes | None = None) -> Axes:
+    """What agents are owed in all, before and after collateral."""
+    ax = axes_or_new(ax)
+    _bands(ax, result.series, "exposure")
+    money(ax.yaxis, "Exposure", result.manifest["currency"])
+    return ax
+
+
+@styled
+def collateral_calls(result: Result, ax: Axes | None = None) -> Axes:
+    """Variation margin called on a market day, over all netting sets."""
+    ax = axes_or_new(ax)
+    _bands(ax, result.series[result.series.day > 0], "collateral_called")
+    money(ax.yaxis, "Called a day", result.manifest["currency"])
+    return ax
+
+
+@styled
+def defaults(result: Result, ax: Axes | None = None) -> Axes:
+    """The chance that each agent fails, by cause, with two standard errors on the total."""
+    ax = axes_or_new(ax)
+    totals = (
+        result.agents[result.agents.metric == "failed"].nlargest(_AGENTS_SHOWN, "mean").sort_values("agent")
+    )
+    rows, left = np.arange(len(totals)), np.zeros(len(totals))
+    for index, cause in enumerate(("exogenous", "illiquid", "insolvent")):
+        means = result.agents[result.agents.metric == f"failed_{cause}"].set_index("agent")["mean"]
+        shares = 100 * means[totals.agent].to_numpy()
+        ax.barh(rows, shares, left=left, label=cause, **fill(index))
+        left += shares
+    ax.errorbar(left, rows, xerr=200 * totals.standard_error, fmt="none", ecolor="black", linewidth=1)
+    ax.set_yticks(rows, [literal(name) for name in totals.agent])
+    ax.set(xlabel="Chance of default (%)", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    return ax
+
+
+@styled
+def loss_distribution(result: Result, ax: Axes | None = None) -> Axes:
+    """The chance that the market's credit loss exceeds each amount, with two standard errors."""
+    ax = axes_or_new(ax)
+    losses = np.sort(result.paths["credit_loss"].to_numpy())
+    amounts = np.unique(losses[losses > 0])
+    if len(amounts):
+        chance = 1 - losses.searchsorted(amounts) / len(losses)
+        error = 2 * np.sqrt(chance * (1 - chance) / len(losses))
+        ax.step(amounts, 100 * chance, where="pre", marker="." if len(amounts) < 30 else "", **look(0))
+        ax.fill_between(
+            amounts,
+            100 * np.maximum(chance - error, 0),
+            100 * (chance + error),
+            step="pre",
+            alpha=0.25,
+            linewidth=0,
+        )
+        if amounts[-1] > 100 * amounts[0]:
+            ax.set_xscale("log")
+            ax.set_xlim(left=max(amounts[0], amounts[-1] / 1e5))
+    else:
+        ax.text(0.5, 0.5, "No path has a credit loss", ha="center", transform=ax.transAxes)
+    money(ax.xaxis, "Credit loss", result.manifest["currency"])
+    ax.set(ylabel="Chance of at least this loss (%)", ylim=(0, None))
+    return ax

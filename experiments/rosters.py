@@ -1,0 +1,68 @@
+"""Agents and trades from tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..agents import Agent, Dealer
+from ..kernel import checks
+from ..markets import Trade
+from .building import arguments
+from .grids import Source
+from .tables import Layout, Row, Table
+
+_TEXT_COLUMNS = ("name", "type")
+_NOT_IN_CELLS = ("beliefs", "pricing", "inventory")
+
+
+def agent_rows(
+    source: Source, layout: Layout | None, kind: type[Agent] = Dealer
+) -> Iterator[tuple[Row, dict[str, Any]]]:
+    """Each row with its filled cells as an agent's arguments."""
+    known = dict.fromkeys([*_TEXT_COLUMNS, *arguments(Dealer), *arguments(kind), "default_loadings"])
+    table = Table(source, layout).find_header([name for name in known if name not in _NOT_IN_CELLS], ["name"])
+    for row in table:
+        values: dict[str, Any] = {name: row.text(name) for name in _TEXT_COLUMNS if row.text(name)}
+        yield (
+            row,
+            values
+            | {
+                name: row.number(name)
+                for name in table.columns
+                if name not in _TEXT_COLUMNS and row.text(name)
+            },
+        )
+
+
+def read_trades(
+    source: Source, layout: Layout | None = None, known: Mapping[str, Any] | None = None
+) -> list[Trade]:
+    """A table with `buyer`, `seller`, `contract` and `size` (or `notional`), and optionally `price` and `clearing`.
+
+    `known` lists the names that a column may hold, so that a wrong one is reported with its row.
+    """
+    required = ["buyer", "seller", "contract", "size"]
+    table = Table(source, layout).find_header(
+        [*required, "price", "clearing"], required, {"notional": "size"}
+    )
+    spellings = {
+        column: {name.lower(): name for name in names} | {name: name for name in names}
+        for column, names in (known or {}).items()
+    }
+
+    def name(row: Row, column: str) -> str:
+        text, names = row.text(column), spellings.get(column)
+        if names is None:
+            return text
+        if (found := names.get(text, names.get(text.lower()))) is None:
+            with row.located():
+                checks.choice(column, text, dict.fromkeys(names.values()))
+        return str(found)
+
+    trades = []
+    for row in table:
+        names, size = [name(row, column) for column in required[:3]], row.number("size")
+        price = row.number("price") if row.has("price") else None
+        clearing = name(row, "clearing") if row.text("clearing") else None
+        with row.located():
+            trades.append(Trade(names[0], names[1], names[2], size, price, clearing))
+    return trades

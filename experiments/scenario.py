@@ -1,0 +1,117 @@
+"""Scenarios: a market and the settings of its run, from a TOML file."""
+
+import shutil
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ..kernel import InputError, checks
+from ..kernel.streams import MAX_SEED
+from ..markets import Market
+from ..markets.layout import Layout
+from .assembly import SECTIONS, Assembly
+from .building import Builder
+from .grids import decode, read_bytes
+
+FORMAT = 1
+MAX_PATHS = 10_000_000
+SCENARIO_FILE = "scenario.toml"
+_BUNDLED = Path(__file__).parent / "scenarios"
+_TEXTS = ("title", "description", "currency")
+
+
+@attrs.frozen
+class RunSettings:
+    """What `run` uses unless told otherwise. A standard error needs at least two paths."""
+
+    paths: int = attrs.field(default=1000, validator=checks.whole(2, MAX_PATHS))
+    seed: int = attrs.field(default=1, validator=checks.whole(0, MAX_SEED))
+
+
+@attrs.frozen(eq=False)
+class Scenario:
+    """A market with a name. `Scenario(market)` wraps one built in Python; `Scenario.load` reads a file.
+
+    `document` is the file's content, and `files` that of each data file that it names.
+    """
+
+    market: Market = attrs.field(repr=False, validator=checks.instance_of(Market, "a Market"))
+    name: str = "market"
+    title: str = ""
+    description: str = attrs.field(default="", repr=False)
+    currency: str = ""
+    settings: RunSettings = attrs.field(factory=RunSettings)
+    document: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
+    files: Mapping[str, bytes] = attrs.field(factory=dict, repr=False)
+    layout: Layout = attrs.field(init=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "layout", Layout(self.market))
+
+    @classmethod
+    def load(cls, source: str | Path, allow_code: bool = False) -> "Scenario":
+        """A bundled scenario by name, a TOML file, or a folder that holds `scenario.toml`.
+
+        A scenario may name classes of your own only with `allow_code`, because that runs their file.
+        """
+        path = _locate(source)
+        data = read_bytes(path)
+        with checks.located(str(source) if path.is_relative_to(_BUNDLED) else str(path)):
+            try:
+                document = tomllib.loads(decode(data))
+            except (tomllib.TOMLDecodeError, RecursionError) as error:
+                raise InputError(f"this is not valid TOML: {error}") from None
+            name = path.resolve().parent.name if path.name == SCENARIO_FILE else path.stem
+            return cls._from_document(document, name, Builder(path.parent, allow_code))
+
+    @classmethod
+    def _from_document(cls, document: Mapping[str, Any], name: str, builder: Builder) -> "Scenario":
+        if (version := document.get("format")) != FORMAT or isinstance(version, bool):
+            newer = isinstance(version, int) and version > FORMAT
+            cure = "upgrade creditsim to read it" if newer else f"start the file with format = {FORMAT}"
+            raise InputError(f"format is {'missing' if version is None else checks.shown(version)}; {cure}")
+        for key in document:
+            checks.choice("a key", key, ["format", *_TEXTS, "run", *SECTIONS])
+        texts = {key: document.get(key, "") for key in _TEXTS}
+        for key, text in texts.items():
+            checks.require(key, text, str, "text")
+        settings = builder.build(RunSettings, document.get("run", {}), "run")
+        market = Assembly(document, builder).market()
+        return cls(market, name, **texts, settings=settings, document=document, files=builder.files)
+
+
+def bundled_scenarios() -> list[str]:
+    return sorted(path.parent.name for path in _BUNDLED.glob(f"*/{SCENARIO_FILE}"))
+
+
+def _locate(source: str | Path) -> Path:
+    checks.require("scenario", source, str | Path, "a bundled name or a path")
+    path = Path(source)
+    local = path / SCENARIO_FILE if path.is_dir() else path
+    if isinstance(source, str) and source in bundled_scenarios():
+        if local.is_file():
+            raise InputError(
+                f"{source!r} is both a bundled scenario and a path here; write ./{source} for yours, or run "
+                "the bundled one from another folder"
+            )
+        return _BUNDLED / source / SCENARIO_FILE
+    if not local.exists():
+        cure = checks.suggestion(source, bundled_scenarios())
+        raise InputError(f"{local} is missing, and is not a bundled scenario; {cure}")
+    return local
+
+
+def copy_bundled(name: str, folder: str | Path) -> Path:
+    """Copy a bundled scenario and its data into `folder`, and return the scenario file. Nothing is replaced."""
+    checks.choice("scenario", name, bundled_scenarios())
+    target, sources = Path(folder), sorted(path for path in (_BUNDLED / name).iterdir() if path.is_file())
+    for source in sources:
+        if (target / source.name).exists():
+            raise InputError(f"{target / source.name} already exists; choose another folder")
+    target.mkdir(parents=True, exist_ok=True)
+    for source in sources:
+        shutil.copyfile(source, target / source.name)
+    return target / SCENARIO_FILE

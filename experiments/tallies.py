@@ -1,0 +1,115 @@
+"""Results summed over batches of paths, in memory that barely grows with their number."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..kernel.arrays import Array
+from ..markets import Record
+
+# Percentile bands come from this many first paths; means and standard errors from all.
+BAND_PATHS = 2048
+PERCENTILES = (5, 25, 50, 75, 95)
+EVENT_TABLES = ("defaults", "losses")
+
+
+@attrs.frozen(eq=False)
+class Moments:
+    """Means and summed squared deviations, which merge exactly (Chan, Golub and LeVeque)."""
+
+    count: int
+    mean: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Moments":
+        mean = values.mean(axis=-1)
+        return cls(values.shape[-1], mean, ((values - mean[..., None]) ** 2).sum(axis=-1))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        count, gap = self.count + other.count, other.mean - self.mean
+        squares = self.squares + other.squares + gap**2 * self.count * other.count / count
+        return Moments(count, self.mean + gap * other.count / count, squares)
+
+    def columns(self) -> dict[str, Array]:
+        error = np.sqrt(self.squares / (self.count - 1) / self.count)
+        return {"mean": self.mean.ravel(), "standard_error": error.ravel()}
+
+
+@attrs.frozen(eq=False)
+class Chunk:
+    """What is kept of one batch: tables with a row for each path or event, and moments for the rest.
+
+    Each of `labels` has a row for each entry of the moments of the same name.
+    """
+
+    tables: dict[str, pd.DataFrame]
+    labels: dict[str, pd.DataFrame]
+    moments: dict[str, Moments]
+    band_sample: Array
+
+    @classmethod
+    def of(cls, record: Record) -> "Chunk":
+        count = record.balances.shape[1]
+        paths = pd.DataFrame({"path": record.first_path + np.arange(count), **record.metrics})
+        series = np.concatenate(list(record.series.values()))
+        values = {"agents": np.concatenate(list(record.agent_metrics.values())), "series": series}
+        labels = {
+            "agents": _labels(
+                ["agent", "metric"],
+                [(agent, name) for name in record.agent_metrics for agent in record.agents],
+            ),
+            "series": _labels(
+                ["quantity", "subject", "day"], [(*key, day) for key in record.series for day in record.days]
+            ),
+        }
+        tables = {"paths": paths, **{name: getattr(record, name) for name in EVENT_TABLES}}
+        moments = {name: Moments.of(each) for name, each in values.items()}
+        return cls(
+            tables, labels, moments, series[:, : max(BAND_PATHS - record.first_path, 0)].astype(np.float32)
+        )
+
+
+def _labels(columns: list[str], rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=columns)
+
+
+class Tally:
+    """Chunks added in order of their paths."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, list[pd.DataFrame]] = {}
+        self._labels: dict[str, pd.DataFrame] = {}
+        self._moments: dict[str, Moments] = {}
+        self._band_samples: list[Array] = []
+
+    def add(self, chunk: Chunk) -> None:
+        for name, table in chunk.tables.items():
+            self._rows.setdefault(name, []).append(table)
+        self._labels = chunk.labels
+        self._moments = {
+            name: self._moments[name] + each if self._moments else each
+            for name, each in chunk.moments.items()
+        }
+        self._band_samples.append(chunk.band_sample)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {
+            name: pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+            for name, parts in self._rows.items()
+        }
+        tables |= {
+            name: labels.assign(**self._moments[name].columns()) for name, labels in self._labels.items()
+        }
+        bands = np.percentile(np.concatenate(self._band_samples, axis=1), PERCENTILES, axis=1).astype(float)
+        tables["series"] = tables["series"].assign(
+            **{f"p{level:02}": band for level, band in zip(PERCENTILES, bands, strict=True)}
+        )
+        return {"summary": summarise(tables["paths"].drop(columns="path")), **tables}
+
+
+def summarise(samples: pd.DataFrame) -> pd.DataFrame:
+    """The mean and standard error of each column."""
+    return pd.DataFrame({"metric": samples.columns, **Moments.of(samples.to_numpy(dtype=float).T).columns()})

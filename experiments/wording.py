@@ -1,0 +1,31 @@
+"""How metrics and numbers are shown to people."""
+
+import math
+
+MEANINGS = {
+    "reference_defaults": "Reference names that default",
+    "agent_defaults": "Agents that fail",
+    "exogenous_defaults": "Failures by an agent's own hazard",
+    "illiquid_defaults": "Failures by a missed payment",
+    "insolvent_defaults": "Failures by negative equity",
+    "credit_loss": "Lost through counterparties' defaults",
+    "missed_payments": "Due and not paid on the day",
+    "collateral_calls": "Number of variation margin calls",
+    "collateral_called": "Variation margin called",
+    "peak_cash_call": "Largest net outflow of one agent in a day",
+    "initial_margin": "Initial margin locked up, on an average day",
+    "trades": "Trades made during the run",
+    "volume": "Notional of those trades",
+    "cash_imbalance": "Cash created or lost by the ledger: rounding alone",
+}
+
+
+def with_error(mean: float, standard_error: float) -> tuple[str, str]:
+    """A mean and its standard error, both rounded to the error's second digit."""
+    if max(abs(mean), standard_error) < 1e-4 or standard_error <= 1e-9 * abs(mean):
+        return (f"{mean:,.0f}" if abs(mean) >= 1e4 else f"{mean:.4g}"), f"{standard_error:.2g}"
+    digits = 1 - math.floor(math.log10(standard_error))
+    rounded_mean, rounded_error = (
+        f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}" for value in (mean, standard_error)
+    )
+    return rounded_mean, rounded_error

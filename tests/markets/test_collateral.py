@@ -1,0 +1,77 @@
+"""Calls and close-outs, on values that the test dictates."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from creditsim import kernel as k
+from creditsim.agents import CCP, Dealer
+from creditsim.instruments import ZeroBond
+from creditsim.markets import Agreement, Trade
+from scripted import Script, transfers
+
+
+def pair(values, agreement, **options):
+    """`us` holds one unit of each contract against `them`."""
+    script = Script(values, **options)
+    agents = [Dealer("us", cash=100, other_assets=1e3), Dealer("them", cash=100, other_assets=1e3)]
+    return script.run(
+        agents, [Trade("us", "them", name, 1.0, price=0.0) for name in values], agreement=agreement
+    )
+
+
+def test_threshold_and_minimum_transfer():
+    record = pair(
+        {"swap": [0.8, 1.2, 1.4, 2.1, 1.9, 0.5, -1.6]}, Agreement(threshold=1, minimum_transfer=0.25)
+    )
+    assert transfers(record, "us", "variation margin") == approx([0, 0, 0.4, 0.7, 0, -1.1, -0.6])
+
+
+def test_netting_and_margin_cut_the_loss():
+    def loss(values, agreement):
+        return pair(values, agreement, fails={"them": 1}).metrics["credit_loss"].item()
+
+    values = {"a": [4, 5, 7, 10], "b": [-3, -3, -3, -6], "c": [3, 3, 3, 3]}
+    bare = Agreement(ratio=0, margin_period=2)
+    assert sum(loss({name: path}, bare) for name, path in values.items()) == approx(7.8)
+    assert loss(values, bare) == approx(4.2)
+    assert loss(values, Agreement(initial_margin=2 / 3, margin_period=2)) == approx(0.6)
+
+
+def test_a_survivor_that_owes_pays_in_full_and_unused_margin_returns():
+    record = pair({"swap": [-1, -2, -5]}, Agreement(initial_margin=0.5, margin_period=1), fails={"them": 1})
+    assert record.balances[:2, 0] == approx([105, 95])
+
+
+@pytest.mark.parametrize(("credit_line", "fails"), [(0, True), (1.9, True), (2, False)])
+def test_a_call_is_met_from_cash_and_then_credit(credit_line, fails):
+    agents = [Dealer("us"), Dealer("them", cash=3, credit_line=credit_line, other_assets=9)]
+    record = Script({"swap": [0, 5, 5]}).run(agents, [Trade("us", "them", "swap", 1.0)])
+    assert record.defaults[["day", "agent", "cause"]].to_numpy().tolist() == [[1, "them", "illiquid"]] * fails
+    assert transfers(record, "us").sum() == approx(3 + credit_line + fails * 0.4 * (2 - credit_line))
+
+
+def test_payments_of_one_day_settle_together():
+    agents = [Dealer(name) for name in "abc"]
+    ring = [Trade(buyer, seller, "swap", 1.0) for buyer, seller in ("ab", "bc", "ca")]
+    assert Script({"swap": [0, 50]}).run(agents, ring).defaults.empty
+
+
+def test_a_ccp_novates_and_calls_both_margins():
+    agents = [Dealer("a", cash=10), Dealer("b", cash=10), CCP(margin=0.1, products={"swap": 0.75})]
+    record = Script({"swap": [0, 1]}).run(
+        agents, [Trade("a", "b", "swap", 4.0)], agreement=Agreement(ratio=0)
+    )
+    assert transfers(record, "a", "initial margin") == approx([-0.3, 0])
+    paid = record.journal.query("reason == 'variation margin'")
+    assert sorted(paid[["payer", "payee", "amount"]].to_numpy().tolist()) == [
+        ["b", "ccp", 3],
+        ["ccp", "a", 3],
+    ]
+
+
+def test_agents_quote_by_their_rule_and_beliefs():
+
+    dealer = Dealer("d", k.Model(0, k.FlatHazard(0.1), 0), pricing=k.RiskNeutral(0.01))
+    quote = dealer.quote(ZeroBond(1), size=2)
+    assert (quote.bid, quote.ask) == approx(2 * np.exp(-0.1) + np.array([-0.02, 0.02]))
