@@ -17,6 +17,7 @@ _DEFAULT_MARGIN = 0.0005
 
 
 def _positions(pairs: Iterable[Position]) -> tuple[Position, ...]:
+    checks.require("inventory", pairs, Iterable, "a list of (instrument, size) pairs")
     return tuple(pairs)
 
 
@@ -76,6 +77,7 @@ class Agent:
     def observe(self, view: View, reference: str | None) -> Self:
         """The agent as it stands in a market now, with its beliefs about one name and its holdings of it."""
         model = view.model(reference)
+        pricing = self.pricing and self.pricing.in_market(model)
         if self.beliefs is not None:
             own = model_of(self.beliefs, reference)
             state = model.state if isinstance(own.default, FactorLaw) else None
@@ -86,7 +88,12 @@ class Agent:
         held = [(view.contracts[name], size) for name, size in view.positions.items() if size]
         inventory = [(contract, size) for contract, size in held if contract.reference == reference]
         return attrs.evolve(
-            self, beliefs=model, hazard_multiple=1.0, inventory=inventory, cash=max(view.cash, 0.0)
+            self,
+            beliefs=model,
+            pricing=pricing,
+            hazard_multiple=1.0,
+            inventory=inventory,
+            cash=max(view.cash, 0.0),
         )
 
     def order(self, view: View, random: np.random.Generator) -> Order | None:

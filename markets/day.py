@@ -43,9 +43,8 @@ def open_market(state: State, opening: int) -> None:
 
 def _accrue_interest(state: State, growth: float) -> None:
     if growth:
-        state.ledger.post(
-            "interest", state.layout.from_outside, growth * (state.cash + state.margin_posted())
-        )
+        state.ledger.post("interest", state.layout.from_outside, growth * state.ledger.balances[:-1])
+        state.margin *= 1 + growth
         state.borrowed *= 1 + growth
         state.unpaid *= 1 + growth
 
@@ -83,5 +82,5 @@ def _repay_loans(state: State) -> None:
     if state.borrowed.any():
         spare = np.maximum(state.cash - state.layout.opening_cash[: len(state.cash), None], 0)
         repaid = np.minimum(spare, state.borrowed) * ~state.failed
-        state.ledger.post("borrowing", state.layout.from_outside, -repaid)
+        state.ledger.post("borrowing", state.layout.to_outside, repaid)
         state.borrowed -= repaid

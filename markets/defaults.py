@@ -84,9 +84,10 @@ def _net(state: State, path: int, row: int) -> list[Payment]:
 
 
 def _claim_on_estate(state: State, path: int, debtor: int, creditor: int, owed: float) -> None:
-    """Pay the recovery. Where the debtor's cash falls short, the estate sells assets outside the market."""
+    """Pay the recovery. Where the debtor's cash falls short, the estate borrows outside against its other assets."""
     recovered = owed * state.layout.recoveries[debtor]
     sold = max(recovered - max(state.cash[debtor, path], 0.0), 0.0)
     state.ledger.transfer("estate", path, state.layout.outside, debtor, sold)
+    state.borrowed[debtor, path] += sold
     state.ledger.transfer("close-out", path, debtor, creditor, recovered)
     state.note_loss(path, creditor, debtor, "close-out", owed - recovered)

@@ -28,7 +28,8 @@ class Layout:
         self.index = {agent.name: index for index, agent in enumerate(self.agents)}
         self.custodian, self.outside = len(self.agents), len(self.agents) + 1
         self.account_names = [*self.index, "(custodian)", "(outside)"]
-        self.from_outside = Links(self.outside, np.arange(len(self.agents)), len(self.account_names))
+        self.from_outside = Links(self.outside, np.arange(self.outside), len(self.account_names))
+        self.to_outside = Links(np.arange(self.custodian), self.outside, len(self.account_names))
         self.opening_cash = np.array([*(agent.cash for agent in self.agents), 0.0, 0.0], dtype=float)
         self.other_assets = np.array([agent.other_assets for agent in self.agents], dtype=float)
         self.listing = Listing(market)

@@ -86,7 +86,14 @@ class Market:
         names = Counter(agent.name for agent in self.agents)
         if (most := names.most_common(1)[0])[1] > 1:
             raise InputError(f"{most[1]} agents are named {most[0]!r}; give each a name of its own")
+        if self.agreement.parties is not None:
+            raise InputError(
+                "agreement names parties, but holds for all; put terms for one pair in agreements"
+            )
         for ccp in self.ccps:
+            for product in ccp.products or ():
+                families = dict.fromkeys(type(each).__name__ for each in self.contracts.values())
+                checks.choice(f"a product of {ccp.name!r}", product, [*self.contracts, *families])
             for member in ccp.members or ():
                 checks.choice(f"a member of {ccp.name!r}", member, self.traders)
         pairs: set[frozenset[str]] = set()

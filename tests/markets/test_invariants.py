@@ -101,6 +101,8 @@ def test_cash_is_conserved_and_the_ccp_stays_matched_every_day(market):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(simulation, "Recorder", Auditor)
         record = simulation.run_batch(Layout(market), Streams(1, 6), journal=True)
+    burnt = record.cash_flows.get("default cost", np.zeros((1, 6))).sum(axis=0)
+    assert record.agent_metrics["profit"].sum(axis=0) == approx(burnt, abs=1e-10)
     journal = record.journal
     for index, name in enumerate(record.agents):
         net = (
