@@ -4,13 +4,35 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .discounting import read_discount_curve
+    from .indicators import liquidity_indicators
+    from .quotes import read_quote_book, read_quotes
     from .results import Result
+    from .rosters import read_trades
     from .runner import run
     from .scenario import Scenario
 
 # Names load on first use, so that the command line starts without scipy, pandas or matplotlib.
-_MODULES = {"Result": "results", "Scenario": "scenario", "run": "runner"}
-__all__ = ["Result", "Scenario", "run"]
+_MODULES = {
+    "Result": "results",
+    "Scenario": "scenario",
+    "liquidity_indicators": "indicators",
+    "read_discount_curve": "discounting",
+    "read_quote_book": "quotes",
+    "read_quotes": "quotes",
+    "read_trades": "rosters",
+    "run": "runner",
+}
+__all__ = [
+    "Result",
+    "Scenario",
+    "liquidity_indicators",
+    "read_discount_curve",
+    "read_quote_book",
+    "read_quotes",
+    "read_trades",
+    "run",
+]
 
 
 def __dir__() -> list[str]:

@@ -13,6 +13,7 @@ from ..kernel.dates import as_date
 from ..markets import Agreement, Market, Trade
 from ..markets.market import BILATERAL
 from .building import Builder, arguments
+from .discounting import read_discount_curve
 from .interdealer import ClientBook
 from .names import LOADINGS, Name
 from .rosters import agent_rows, read_trades
@@ -52,7 +53,11 @@ class Assembly:
             for key in ("date", "rate"):
                 if key not in self._settings:
                     raise InputError(f"{key} is missing; add it")
-            self._date, self._rate = as_date(self._settings["date"]), self._settings.pop("rate")
+            self._date, rate = as_date(self._settings["date"]), self._settings.pop("rate")
+            if isinstance(rate, dict) and "file" in rate:
+                source = builder.build(_File, rate, "rate")
+                rate = read_discount_curve(builder.file(source.file), self._date, **source.options)
+            self._rate = builder.nested(rate, "rate")
             as_curve(self._rate)
         self._models: dict[str, Model] = {}
         self._loadings: dict[str, dict[str, Any]] = {kind: {} for kind in LOADINGS}
@@ -107,7 +112,7 @@ class Assembly:
             _File, {key: shared.pop(key) for key in arguments(_File) if key in shared}, {}
         )
         kind = self._builder.subclass(Agent, shared.setdefault("type", "Dealer"))
-        for row, values in agent_rows(self._builder.file(source.file), source, kind):
+        for row, values in agent_rows(self._builder.file(source.file), source, kind, shared):
             with row.located():
                 yield self._agent(shared | values)
 
@@ -136,7 +141,7 @@ class Assembly:
             with checks.located(place):
                 if "file" in _table(table):
                     source = self._builder.instance(_File, table, {})
-                    yield from read_trades(self._builder.file(source.file), source, known)
+                    yield from read_trades(self._builder.file(source.file), known, **source.options)
                 else:
                     yield self._builder.instance(Trade, table, {})
                     for key in known.keys() & table.keys():

@@ -21,7 +21,7 @@ _TYPES: dict[str, type] = {
     for package in (kernel, instruments, agents)
     for name in package.__all__
     if attrs.has(kind := getattr(package, name)) and not inspect.isabstract(kind)
-    if issubclass(kind, (*_FAMILIES, kernel.Model, kernel.Stock, kernel.DiscountCurve))
+    if issubclass(kind, (*_FAMILIES, kernel.Model, kernel.Stock, kernel.DiscountCurve, kernel.Distortion))
 }
 
 
@@ -65,14 +65,14 @@ class Builder:
         for key, argument in accepted.items():
             if argument.default is argument.empty and key not in values:
                 raise InputError(f"{key} is missing; add it")
-        return kind(**{key: self._nested(value, key) for key, value in values.items()})
+        return kind(**{key: self.nested(value, key) for key, value in values.items()})
 
-    def _nested(self, value: Any, place: str) -> Any:
+    def nested(self, value: Any, place: str) -> Any:
         if isinstance(value, dict):
             if isinstance(value.get("type"), str):
                 return self.build(object, value, place)
-            return {key: self._nested(each, f"{place}.{key}") for key, each in value.items()}
-        return [self._nested(each, place) for each in value] if isinstance(value, list) else value
+            return {key: self.nested(each, f"{place}.{key}") for key, each in value.items()}
+        return [self.nested(each, place) for each in value] if isinstance(value, list) else value
 
     def subclass(self, kind: type[Built], name: Any) -> type[Built]:
         known = {key: each for key, each in _TYPES.items() if issubclass(each, kind)}

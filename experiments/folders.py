@@ -19,10 +19,12 @@ REPORT = "report.html"
 _FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
 
 
-def unused(name: str, parent: Path = Path("results")) -> Path:
-    """A new folder's path, numbered after those that exist."""
+def unused(name: str, suffix: str = "") -> Path:
+    """A new path in `results`, numbered after those that exist."""
     stem = re.sub(r"[^\w-]+", "_", name)[:80]
-    return next(path for number in count(1) if not (path := parent / f"{stem}-{number}").exists())
+    return next(
+        path for number in count(1) if not (path := Path("results", f"{stem}-{number}{suffix}")).exists()
+    )
 
 
 def prepare(folder: str | Path, overwrite: bool) -> Path:

@@ -10,16 +10,16 @@ from ..kernel import DefaultLaw, DiscountCurve, FlatHazard, InputError, Model, S
 from ..kernel.factor_laws import Diffusion
 from ..kernel.models import check_loadings
 from .building import Builder
-from .quotes import read_quotes
-from .tables import Layout
+from .quotes import Selection, select_one
 
 LOADINGS = ("loadings", "stock_loadings", "default_loadings")
 
 
 @attrs.frozen(kw_only=True)
-class _QuoteFile(Layout):
+class _QuoteFile(Selection):
     file: str
-    coupon: float = attrs.field(default=0.01, validator=checks.non_negative)
+    distortion: str = "minmaxvar"
+    shape: str = "constant"
 
 
 def _loadings(instance: object, field: Any, weights: Any) -> None:
@@ -55,10 +55,12 @@ class Name:
         if self.quotes is not None:
             if curve is not None:
                 raise InputError("hazard and quotes are both given; keep one")
-            source = builder.build(_QuoteFile, self.quotes, "quotes")
+            source = builder.build(_QuoteFile, self.quotes, "quotes", date=date)
             with checks.located("quotes"):
-                quotes = read_quotes(builder.file(source.file), date, source.coupon, source)
-                curve = quotes.curve(rate, self.recovery)
+                if source.date != date:
+                    raise InputError(f"date is {source.date}, but the market starts on {date}; leave it out")
+                quotes = select_one(builder.file(source.file), source)
+                curve = quotes.curve(rate, self.recovery, source.distortion, source.shape)
         if curve is None:
             if self.default is None:
                 raise InputError("the default law is missing; give hazard, quotes or default")

@@ -1,47 +1,48 @@
 """Agents and trades from tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from ..agents import Agent, Dealer
-from ..kernel import checks
+from ..kernel import InputError, checks
 from ..markets import Trade
+from . import cells
 from .building import arguments
 from .grids import Source
 from .tables import Layout, Row, Table
 
 _TEXT_COLUMNS = ("name", "type")
+_RATES = ("hazard", "recovery", "expected_spread")
+_TOTALS = ("total", "totals", "sum", "grand_total")
 _NOT_IN_CELLS = ("beliefs", "pricing", "inventory")
 
 
 def agent_rows(
-    source: Source, layout: Layout | None, kind: type[Agent] = Dealer
+    source: Source, layout: Layout | None, kind: type[Agent], shared: Collection[str]
 ) -> Iterator[tuple[Row, dict[str, Any]]]:
-    """Each row with its filled cells as an agent's arguments."""
+    """Each row with its cells as an agent's arguments. A cell may be empty where `shared` has a value for it."""
     known = dict.fromkeys([*_TEXT_COLUMNS, *arguments(Dealer), *arguments(kind), "default_loadings"])
     table = Table(source, layout).find_header([name for name in known if name not in _NOT_IN_CELLS], ["name"])
     for row in table:
+        if cells.key(row.text("name")) in _TOTALS:
+            with row.located("name"):
+                raise InputError(
+                    f"{row.text('name')!r} looks like a row of sums; remove it, or rename the agent"
+                )
         values: dict[str, Any] = {name: row.text(name) for name in _TEXT_COLUMNS if row.text(name)}
-        yield (
-            row,
-            values
-            | {
-                name: row.number(name)
-                for name in table.columns
-                if name not in _TEXT_COLUMNS and row.text(name)
-            },
-        )
+        for name in table.columns:
+            if name not in _TEXT_COLUMNS and (row.has(name) or name not in shared):
+                values[name] = row.number(name, table.rate_unit if name in _RATES else "decimal")
+        yield row, values
 
 
-def read_trades(
-    source: Source, layout: Layout | None = None, known: Mapping[str, Any] | None = None
-) -> list[Trade]:
+def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout: Any) -> list[Trade]:
     """A table with `buyer`, `seller`, `contract` and `size` (or `notional`), and optionally `price` and `clearing`.
 
     `known` lists the names that a column may hold, so that a wrong one is reported with its row.
     """
     required = ["buyer", "seller", "contract", "size"]
-    table = Table(source, layout).find_header(
+    table = Table(source, Layout(**layout)).find_header(
         [*required, "price", "clearing"], required, {"notional": "size"}
     )
     spellings = {
@@ -61,7 +62,7 @@ def read_trades(
     trades = []
     for row in table:
         names, size = [name(row, column) for column in required[:3]], row.number("size")
-        price = row.number("price") if row.has("price") else None
+        price = row.number("price", table.rate_unit) if row.has("price") else None
         clearing = name(row, "clearing") if row.text("clearing") else None
         with row.located():
             trades.append(Trade(names[0], names[1], names[2], size, price, clearing))

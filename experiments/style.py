@@ -30,6 +30,7 @@ STYLE: Any = {
     "legend.fontsize": 9,
     "hatch.linewidth": 0.6,
     "text.parse_math": False,  # users' names are text, whatever signs they hold
+    "savefig.dpi": 150,
 }
 
 Arguments = ParamSpec("Arguments")

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager
 from functools import cached_property
+from typing import Any
 
 import attrs
 import pandas as pd
@@ -29,6 +30,10 @@ class Layout:
         default=None, validator=checks.instance_of(bool | None, "true or false")
     )
     sheet: str | None = attrs.field(default=None, validator=checks.instance_of(str | None, "a sheet's name"))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in attrs.fields(Layout)}
 
 
 class Table:
@@ -87,8 +92,14 @@ class Table:
                 raise InputError(
                     f"{self.name}, row {line}: there is no column {name!r}; {self.nearest(name)}"
                 )
-        if not self._body:
+        if all(values == self.header for _, values in self._body):
             raise InputError(f"{self.name} has a header and no rows; add at least one")
+        return self
+
+    def start_at(self, index: int) -> "Table":
+        """Take row `index` of the grid as a header whose columns are known by position."""
+        self.header, self._body = self.grid[index][1], self.grid[index + 1 :]
+        self.header = self.header + [""] * (len(self._body[0][1]) - len(self.header) if self._body else 0)
         return self
 
     def nearest(self, wanted: str) -> str:
@@ -110,6 +121,11 @@ class Table:
                     "name every column, and put quotation marks round cells that hold the delimiter"
                 )
             yield Row(self, line, values)
+
+    @property
+    def rate_unit(self) -> str:
+        """The unit of bare rates and prices, which are decimals unless the option says otherwise."""
+        return self.layout.unit or "decimal"
 
     @cached_property
     def decimal(self) -> str | None:

@@ -3,36 +3,67 @@
 Times are ACT/365F years, rates and spreads are decimals, and amounts are positive to the holder.
 """
 
+from .bid_ask import BidAskFit, calibrate_bid_ask
 from .checks import InputError
 from .claims import Claim
+from .conic import Conic, ConicQuote, acceptability, choquet, sample_acceptability
 from .curves import DiscountCurve
-from .factor_laws import CIR, OU, Shifted
+from .distortions import Distortion, MaxMinVar, MaxVar, MinMaxVar, MinVar, Wang
+from .factor_laws import CIR, OU, Gaussian, Shifted
 from .flows import DefaultPayment, MarketValue, Payments, StockPayoff, Stream
+from .good_deal import Deal, GoodDeal, GoodDealQuote
+from .hedged_conic import HedgedConic, HedgedQuote
 from .isda import Upfront, bootstrap, quoted_spread, upfront
-from .laws import DefaultLaw, FlatHazard, PiecewiseHazard, Weibull
+from .laws import DefaultLaw, FlatHazard, LinearHazard, PiecewiseHazard, Weibull
+from .liquidity import BuhlerTrapp, ChenFabozziSverdlove, Premia, split_bid_ask
+from .liquidity_estimation import LiquidityBetas, estimate_liquidity, liquidity_betas
 from .models import Model, Stock, World
+from .own_credit import OwnCredit, fit_weibull, implied_stress, mark_own_debt
 from .risk_neutral import Legs, RiskNeutral, cs01, jump_to_default, legs, par_spread
 from .rules import Quote, Rule
 from .sampling import Paths, sample_paths
 from .simulation import Estimate, monte_carlo
+from .superhedging import ArbitrageError
+from .surplus import Surplus, truncated_normal
 from .valuation import price
 
 __all__ = [
     "CIR",
     "OU",
+    "ArbitrageError",
+    "BidAskFit",
+    "BuhlerTrapp",
+    "ChenFabozziSverdlove",
     "Claim",
+    "Conic",
+    "ConicQuote",
+    "Deal",
     "DefaultLaw",
     "DefaultPayment",
     "DiscountCurve",
+    "Distortion",
     "Estimate",
     "FlatHazard",
+    "Gaussian",
+    "GoodDeal",
+    "GoodDealQuote",
+    "HedgedConic",
+    "HedgedQuote",
     "InputError",
     "Legs",
+    "LinearHazard",
+    "LiquidityBetas",
     "MarketValue",
+    "MaxMinVar",
+    "MaxVar",
+    "MinMaxVar",
+    "MinVar",
     "Model",
+    "OwnCredit",
     "Paths",
     "Payments",
     "PiecewiseHazard",
+    "Premia",
     "Quote",
     "RiskNeutral",
     "Rule",
@@ -40,17 +71,30 @@ __all__ = [
     "Stock",
     "StockPayoff",
     "Stream",
+    "Surplus",
     "Upfront",
+    "Wang",
     "Weibull",
     "World",
+    "acceptability",
     "bootstrap",
+    "calibrate_bid_ask",
+    "choquet",
     "cs01",
+    "estimate_liquidity",
+    "fit_weibull",
+    "implied_stress",
     "jump_to_default",
     "legs",
+    "liquidity_betas",
+    "mark_own_debt",
     "monte_carlo",
     "par_spread",
     "price",
     "quoted_spread",
+    "sample_acceptability",
     "sample_paths",
+    "split_bid_ask",
+    "truncated_normal",
     "upfront",
 ]

@@ -54,6 +54,16 @@ class Claim:
         """The legs that carry one of `tags`."""
         return Claim(tuple(each for each in self.holdings if each.leg.tag in tags))
 
+    def after(self, time: float) -> "Claim":
+        """Without the payoffs on a market state that were settled by `time`."""
+        return Claim(
+            tuple(
+                each
+                for each in self.holdings
+                if not isinstance(each.leg, StockPayoff | MarketValue) or each.leg.maturity > time
+            )
+        )
+
     @property
     def edges(self) -> Array:
         """Zero and the later default times at which the flows change form, in order."""

@@ -10,10 +10,12 @@ from scipy import special
 
 from . import checks
 from .arrays import Array, expand
-from .laws import DefaultLaw
+from .laws import MAX_HAZARD, DefaultLaw
 
 # Andersen's (2008) switch from the quadratic to the exponential step, in variance over squared mean.
 _QUADRATIC_LIMIT = 1.5
+_non_negative = checks.Range(f"a number from 0 to {MAX_HAZARD:,.0f}", 0, MAX_HAZARD)
+_signed = checks.Range(f"a number of size at most {MAX_HAZARD:,.0f}", -MAX_HAZARD, MAX_HAZARD)
 
 
 class FactorLaw(DefaultLaw):
@@ -48,7 +50,16 @@ class FactorLaw(DefaultLaw):
         return -self.log_survival(time)
 
     def hazard_rate(self, time: Array) -> Array:
-        return self.baseline(time) + self.factor.weight * self.factor.tilted_mean(time, self.factor.weight)
+        return self.tilted(1.0, time)[1]
+
+    def tilted(
+        self, power: float, time: Array, start: float = 0.0, state: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        factor = self.factor
+        mean = factor.tilted_mean(
+            expand(factor.x0 if state is None else state, time), time - start, power * factor.weight
+        )
+        return self.log_laplace(power, time, start, state), self.baseline(time) + factor.weight * mean
 
 
 class Diffusion(FactorLaw):
@@ -73,8 +84,8 @@ class Diffusion(FactorLaw):
         """A and B in E[exp(-weight * integral of x)] = exp(A - B x)."""
 
     @abstractmethod
-    def tilted_mean(self, time: Array, weight: float) -> Array:
-        """The mean of x at `time`, with paths weighted by exp(-weight * integral of x)."""
+    def tilted_mean(self, state: Array, time: Array, weight: float) -> Array:
+        """The mean of x `time` years after `state`, with paths weighted by exp(-weight * integral of x)."""
 
     @abstractmethod
     def step(self, state: Array, duration: float, shock: Array) -> Array:
@@ -118,12 +129,12 @@ class CIR(Diffusion):
     The Feller condition is not needed.
     """
 
-    x0: float = attrs.field(validator=checks.non_negative)
-    kappa: float = attrs.field(validator=checks.non_negative)
-    theta: float = attrs.field(validator=checks.non_negative)
-    sigma: float = attrs.field(validator=checks.non_negative)
-    shift: float = attrs.field(default=0.0, validator=checks.finite)
-    weight: float = attrs.field(default=1.0, validator=checks.non_negative)
+    x0: float = attrs.field(validator=_non_negative)
+    kappa: float = attrs.field(validator=_non_negative)
+    theta: float = attrs.field(validator=_non_negative)
+    sigma: float = attrs.field(validator=_non_negative)
+    shift: float = attrs.field(default=0.0, validator=_signed)
+    weight: float = attrs.field(default=1.0, validator=_non_negative)
 
     @property
     def constant_drift(self) -> float:
@@ -144,12 +155,12 @@ class CIR(Diffusion):
         loading = weight * decayed / (1 + bend)
         return (level, loading) if np.iscomplexobj(weight) else (level.real, loading.real)
 
-    def tilted_mean(self, time: Array, weight: float) -> Array:
+    def tilted_mean(self, state: Array, time: Array, weight: float) -> Array:
         if weight == 0:
-            return self.mean(self.x0, time)
+            return self.mean(state, time)
         unit = self.affine_terms(time, weight)[1] / weight
         slope = 1 - self.kappa * unit - weight * (self.sigma * unit) ** 2 / 2
-        return np.asarray(self.constant_drift * unit + slope * self.x0)
+        return np.asarray(self.constant_drift * unit + slope * state)
 
     def step(self, state: Array, duration: float, shock: Array) -> Array:
         # Andersen's quadratic-exponential step: exact mean and variance, never below zero.
@@ -180,8 +191,8 @@ class GaussianDiffusion(Diffusion):
         level = (weight * self.sigma) ** 2 * second / 2 - weight * self.constant_drift * first
         return level, weight * decayed_time(self.kappa, duration)
 
-    def tilted_mean(self, time: Array, weight: float) -> Array:
-        return self.mean(self.x0, time) - weight * (self.sigma * decayed_time(self.kappa, time)) ** 2 / 2
+    def tilted_mean(self, state: Array, time: Array, weight: float) -> Array:
+        return self.mean(state, time) - weight * (self.sigma * decayed_time(self.kappa, time)) ** 2 / 2
 
     def step(self, state: Array, duration: float, shock: Array) -> Array:
         deviation = self.sigma * np.sqrt(decayed_time(2 * self.kappa, duration))
@@ -192,16 +203,32 @@ class GaussianDiffusion(Diffusion):
 class OU(GaussianDiffusion):
     """dx = kappa (theta - x) dt + sigma dW; the hazard is shift + weight * x, and is not floored at zero."""
 
-    x0: float = attrs.field(validator=checks.finite)
-    kappa: float = attrs.field(validator=checks.non_negative)
-    theta: float = attrs.field(validator=checks.finite)
-    sigma: float = attrs.field(validator=checks.non_negative)
-    shift: float = attrs.field(default=0.0, validator=checks.finite)
-    weight: float = attrs.field(default=1.0, validator=checks.non_negative)
+    x0: float = attrs.field(validator=_signed)
+    kappa: float = attrs.field(validator=_non_negative)
+    theta: float = attrs.field(validator=_signed)
+    sigma: float = attrs.field(validator=_non_negative)
+    shift: float = attrs.field(default=0.0, validator=_signed)
+    weight: float = attrs.field(default=1.0, validator=_non_negative)
 
     @property
     def constant_drift(self) -> float:
         return self.kappa * self.theta
+
+
+@attrs.frozen
+class Gaussian(GaussianDiffusion):
+    """dx = drift dt + sigma dW: the liquidity rate of Buhler and Trapp."""
+
+    x0: float = attrs.field(validator=_signed)
+    drift: float = attrs.field(validator=_signed)
+    sigma: float = attrs.field(validator=_non_negative)
+    shift: float = attrs.field(default=0.0, validator=_signed, repr=False)
+    weight: float = attrs.field(default=1.0, validator=_non_negative, repr=False)
+    kappa: float = attrs.field(default=0.0, init=False, repr=False)
+
+    @property
+    def constant_drift(self) -> float:
+        return self.drift
 
 
 @attrs.frozen

@@ -1,5 +1,6 @@
 """Default laws whose hazard is known in advance."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
@@ -47,6 +48,12 @@ class DefaultLaw(ABC):
         if not start:
             return -self.cumulative_hazard(time)
         return expand(self.cumulative_hazard(np.asarray(start)), time) - self.cumulative_hazard(time)
+
+    def tilted(
+        self, power: float, time: Array, start: float = 0.0, state: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """With W = exp(-power * hazard integrated from `start`): log E[W], and E[W * hazard] / E[W]."""
+        return power * self.log_survival(time, start), self.hazard_rate(time)
 
     def survival(self, time: ArrayLike, start: float = 0.0, state: ArrayLike | None = None) -> Values:
         """Probability of no default by `time`, given none by `start`, when the factor was at `state`."""
@@ -125,6 +132,44 @@ class PiecewiseHazard(DefaultLaw):
         return True
 
 
+@attrs.frozen(slots=False)
+class LinearHazard(DefaultLaw):
+    """`hazards[..., i]` at `times[i]`, linear between them and flat outside. Leading axes are names."""
+
+    times: tuple[float, ...] = attrs.field(
+        converter=float_tuple, validator=[checks.future_time.listed, checks.increasing]
+    )
+    hazards: Array = attrs.field(
+        converter=frozen_array, eq=SAME_ARRAY, hash=False, validator=hazard_range.each
+    )
+
+    def __attrs_post_init__(self) -> None:
+        checks.same_length(times=self.times, hazards=self.hazards)
+
+    @cached_property
+    def _slopes(self) -> StepFunction:
+        slopes = np.diff(self.hazards) / np.diff(self.times)
+        flat = np.zeros_like(self.hazards[..., :1])
+        return StepFunction(
+            np.append(self.times, self.times[-1] + 1), np.concatenate([flat, slopes, flat], -1)
+        )
+
+    def hazard_rate(self, time: Array) -> Array:
+        return expand(self.hazards[..., 0], time) + self._slopes.integral(time)
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        starts, piece = np.append(0.0, self.times), self.knots.searchsorted(time)
+        levels = self.hazard_rate(starts)
+        areas = np.diff(starts) * (levels[..., 1:] + levels[..., :-1]) / 2
+        before = np.insert(np.cumsum(areas, axis=-1), 0, 0.0, axis=-1)
+        last = (time - starts[piece]) * (levels[..., piece] + self.hazard_rate(time)) / 2
+        return np.asarray(before[..., piece] + last)
+
+    @property
+    def knots(self) -> Array:
+        return np.array(self.times)
+
+
 @attrs.frozen
 class Weibull(DefaultLaw):
     """Survival is exp(-(t / scale) ** shape), with `scale` in years."""
@@ -134,6 +179,11 @@ class Weibull(DefaultLaw):
 
     def cumulative_hazard(self, time: Array) -> Array:
         return (time / self.scale) ** self.shape
+
+    @property
+    def mean_life(self) -> float:
+        """Expected years to default."""
+        return self.scale * math.gamma(1 + 1 / self.shape)
 
     def hazard_rate(self, time: Array) -> Array:
         with np.errstate(divide="ignore"):  # a shape below 1 starts at an infinite hazard

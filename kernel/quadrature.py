@@ -10,6 +10,11 @@ _nodes, _weights = np.polynomial.legendre.leggauss(8)
 NODES: Array = (_nodes + 1) / 2
 WEIGHTS: Array = _weights / 2
 
+# The tanh-sinh rule, for integrands that are singular at an end of their interval.
+_steps = np.arange(-19, 20) / 6
+ENDPOINT_NODES: Array = 1 / (1 + np.exp(-np.pi * np.sinh(_steps)))
+ENDPOINT_WEIGHTS: Array = np.pi / 6 * np.cosh(_steps) * ENDPOINT_NODES * ENDPOINT_NODES[::-1]
+
 _WIDEST_PIECE = 1.0
 _SERIES_BELOW = 0.01
 _NEGLIGIBLE_LOG_SURVIVAL = -40.0

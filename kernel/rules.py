@@ -8,7 +8,7 @@ import numpy as np
 from . import checks
 from .arrays import Values
 from .claims import Claim, Priceable, as_claim
-from .models import Beliefs, model_of
+from .models import Beliefs, Model, model_of
 from .solvers import bracketed_root
 from .swaps import Swap, swap_terms
 
@@ -41,6 +41,10 @@ class Rule(ABC):
     def bid(self, claim: Claim, model: Beliefs) -> Values:
         """The most that the rule would pay for the claim: dirty, at the model's time."""
 
+    def in_market(self, model: Model) -> "Rule":
+        """The rule as used in a market whose current model of the name is `model`. Most rules ignore that."""
+        return self
+
     def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Quote:
         """Bid and ask for `size` units in total. The ask is minus the bid for the opposite claim."""
         claim = as_claim(instrument, model) * size
@@ -52,12 +56,11 @@ class Rule(ABC):
         size, upfront = checks.positive.number("size", size), checks.finite.number("upfront", upfront)
         named = model_of(model, cds.reference)
         named.require_single("par_spread")
-        to_settlement = named.discount_factor(terms.settlement)
 
         def solve(side: float) -> float:
             def gain(coupon: float) -> float:
                 value = side * self.bid(terms.claim(coupon) * (side * size), model) / size
-                return float(value - (upfront - coupon * terms.accrued) * to_settlement)
+                return float(value - attrs.evolve(terms, coupon=coupon).dirty_value(upfront, named))
 
             return bracketed_root(gain, terms.coupon, 0.01, "a par spread")
 

@@ -33,16 +33,21 @@ def increasing_roots(function: Callable[[Array], Array], at_zero: Array, guess: 
     return np.asarray(step)
 
 
-def bracketed_root(function: Callable[[float], float], start: float, step: float, subject: str) -> float:
-    """The root of a monotone function, searched for outward from `start`."""
+def root_between(function: Callable[[float], float], low: float, high: float) -> float:
+    """The root between two points at which the function has opposite signs."""
     from scipy.optimize import brentq  # slow to import, and most prices need no solver
 
+    return float(brentq(function, low, high, xtol=1e-16, rtol=1e-14, maxiter=300, disp=False))
+
+
+def bracketed_root(function: Callable[[float], float], start: float, step: float, subject: str) -> float:
+    """The root of a monotone function, searched for outward from `start`."""
     at_start = function(start)
     if at_start == 0:
         return start
     for _ in range(40):
         for end in (start + step, start - step):
             if function(end) * at_start <= 0:
-                return float(brentq(function, start, end, xtol=1e-15, rtol=1e-14, maxiter=200))
+                return root_between(function, start, end)
         step *= 3
     raise InputError(f"{subject} does not exist for these inputs; check the contract and the model")

@@ -7,12 +7,12 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Values
 from .checks import InputError, shown
 from .claims import Claim
 from .dates import DAYS_A_YEAR, accrual_starts, cash_settlement, following, years_between
 from .flows import DefaultPayment, Payments, Stream
-from .models import Beliefs
+from .models import Beliefs, Model
 
 _ACCRUAL_DAYS_A_YEAR = 360
 # The ISDA model takes a default to happen in the middle of its day.
@@ -38,6 +38,14 @@ class SwapTerms:
     def claim(self, coupon: float | None = None) -> Claim:
         """The buyer's flows, at the contract's coupon or another."""
         return self.protection + self.annuity * -(self.coupon if coupon is None else coupon)
+
+    def dirty_value(self, upfront: Values, model: Model) -> Values:
+        """What a clean upfront is worth at the model's time, with the refund of accrued."""
+        return (upfront - self.coupon * self.accrued) * model.discount_factor(self.settlement)
+
+    def clean_upfront(self, value: Values, model: Model) -> Values:
+        """The inverse of `dirty_value`."""
+        return value / model.discount_factor(self.settlement) + self.coupon * self.accrued
 
 
 class Swap(Protocol):

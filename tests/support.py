@@ -35,9 +35,9 @@ def command(*arguments):
         mock.patch("sys.argv", ["creditsim", *map(str, arguments)]),
         redirect_stdout(out),
         redirect_stderr(err),
+        pytest.raises(SystemExit) as stop,
     ):
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
+        cli.main()
     return stop.value.code, out.getvalue(), err.getvalue()
 
 

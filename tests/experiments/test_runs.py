@@ -67,6 +67,13 @@ def test_nothing_is_overwritten_unasked(tmp_path, monkeypatch):
         ('"CDS"', '"CSD"', "contracts.cds: type is 'CSD'"),
         ("maturity = 2, ", "", "contracts.cds: maturity is missing"),
         ("cash = 40", 'cash = "lots"', "agents.bank: cash is 'lots'"),
+        ("[agreement]", "[ccps.main]\nproducts = { Cds = 1 }\n[agreement]", "a product of 'main' is 'Cds'"),
+        ("threshold = 5", 'parties = ["fund", "bank"]', "agreement names parties"),
+        (
+            "rate = 0.03",
+            'rate = { type = "DiscountCurve", times = [1], factors = [0] }',
+            "rate: factors[0] is 0",
+        ),
         ("format = 1", "format = 2", "upgrade creditsim"),
         ("days = 30", "days = 100000000", "days is 100000000"),
         ('"Dealer"', '"mine.py:Mine"', "--allow-code"),

@@ -1,0 +1,54 @@
+"""Liquidity indicators from a panel of dealers' quotes."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..kernel import InputError, checks
+from .grids import Source
+from .tables import Layout, Table
+
+_COLUMNS = ["date", "name", "dealer", "bid", "ask"]
+
+
+def liquidity_indicators(panel: Source, relative: bool = False, **layout: Any) -> pd.DataFrame:
+    """One row for each date and name, from a table with `date`, `name`, `dealer`, `bid` and `ask`.
+
+    `width` is the mean of ask less bid, and `dispersion` the standard deviation of the dealers' mids, both
+    in the quotes' unit or, if `relative`, over the mean mid. `staleness` is the mean number of calendar days
+    since each dealer's quote changed. `score` is the mean of a name's percentile ranks on these and on
+    fewness of `dealers` that day; `rank` 1 is the most liquid. The score is creditsim's own.
+    """
+    table, rows = Table(panel, Layout(**layout)).find_header(_COLUMNS, _COLUMNS, others_allowed=True), {}
+    for row in table:
+        if row.has("bid") or row.has("ask"):
+            key, quote = (
+                (row.date("date"), row.text("name"), row.text("dealer")),
+                [row.number(side, table.rate_unit) for side in ("bid", "ask")],
+            )
+            with row.located():
+                if relative:
+                    checks.positive.number("the mid of a relative quote", sum(quote) / 2)
+                if key in rows:
+                    raise InputError(f"{key[2]!r} quotes {key[1]!r} twice on {key[0]}; keep one")
+            rows[key] = quote
+    if not rows:
+        raise InputError(f"{table.name} has no quotes; fill bid and ask")
+    quotes = pd.DataFrame([[*key, *quote] for key, quote in sorted(rows.items())], columns=_COLUMNS)
+    quotes["date"] = pd.to_datetime(quotes["date"])
+    by_dealer = [quotes["name"], quotes["dealer"]]
+    changed = quotes[["bid", "ask"]].groupby(by_dealer).diff().ne(0).any(axis=1)
+    quotes["age"] = (quotes["date"] - quotes["date"].where(changed).groupby(by_dealer).ffill()).dt.days
+    by_name = quotes.assign(width=quotes.ask - quotes.bid, mid=(quotes.ask + quotes.bid) / 2).groupby(
+        ["date", "name"]
+    )
+    found = by_name.agg(
+        mid=("mid", "mean"), width=("width", "mean"), dealers=("dealer", "size"), staleness=("age", "mean")
+    )
+    found.insert(2, "dispersion", by_name["mid"].std(ddof=0))
+    if relative:
+        found[["width", "dispersion"]] = found[["width", "dispersion"]].div(found["mid"], axis=0)
+    worse_when_higher = found.drop(columns="mid").assign(dealers=-found["dealers"]).round(12)
+    found["score"] = worse_when_higher.groupby("date").rank(pct=True).mean(axis=1)
+    found["rank"] = found["score"].groupby("date").rank(method="min").astype(int)
+    return found.reset_index()
