@@ -1,6 +1,6 @@
 """What all agents share: beliefs, a pricing rule and finite cash."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -26,6 +26,14 @@ def _check_name(agent: object, field: Any, name: Any) -> None:
         raise InputError(f"name is {checks.shown(name)}; it must be text of 1 to 200 characters")
 
 
+def _check_weights(agent: object, field: Any, weights: Any) -> None:
+    if not isinstance(weights, Mapping) or len(weights) > 1:
+        raise InputError(
+            f"factor_weights is {checks.shown(weights)}; give one name and its weight, or use loadings"
+        )
+    checks.non_negative.array("factor_weights", list(weights.values()))
+
+
 @attrs.frozen
 class Agent:
     """A party that values claims by `pricing` under `beliefs`. Amounts are in units of currency.
@@ -33,8 +41,8 @@ class Agent:
     In a market, an agent with no beliefs takes the market's models, with each hazard times
     `hazard_multiple`. It pays calls from `cash` and then from `credit_line`; `other_assets` count toward
     solvency but cannot be spent. It fails by itself at the rate `hazard`, or with the world's name that it
-    shares, and creditors then get `recovery`. It comes to trade `arrival_rate` times a year on average,
-    for at most `trade_size` of notional.
+    shares, and creditors then get `recovery`. `factor_weights` adds a multiple of one name's hazard factor to
+    its own hazard. It comes to trade `arrival_rate` times a year on average, for at most `trade_size` of notional.
     """
 
     makes_markets: ClassVar[bool] = False
@@ -53,6 +61,7 @@ class Agent:
     credit_line: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
     other_assets: float = attrs.field(default=0.0, kw_only=True, validator=checks.finite)
     hazard: float = attrs.field(default=0.0, kw_only=True, validator=hazard_range)
+    factor_weights: Mapping[str, float] = attrs.field(factory=dict, kw_only=True, validator=_check_weights)
     recovery: float = attrs.field(default=0.4, kw_only=True, validator=checks.fraction)
     arrival_rate: float = attrs.field(
         default=0.0, kw_only=True, validator=checks.Range("a number of visits a year, 0 to 10,000", 0, 1e4)

@@ -21,7 +21,9 @@ _TYPES: dict[str, type] = {
     for package in (kernel, instruments, agents)
     for name in package.__all__
     if attrs.has(kind := getattr(package, name)) and not inspect.isabstract(kind)
-    if issubclass(kind, (*_FAMILIES, kernel.Model, kernel.Stock, kernel.DiscountCurve, kernel.Distortion))
+    if issubclass(
+        kind, (*_FAMILIES, kernel.Model, kernel.Stock, kernel.DiscountCurve, kernel.Distortion, kernel.Party)
+    )
 }
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..kernel import checks
 from .results import Result
 from .style import axes_or_new, fill, literal, look, money, styled
 
@@ -101,4 +102,28 @@ def loss_distribution(result: Result, ax: Axes | None = None) -> Axes:
         ax.text(0.5, 0.5, "No path has a credit loss", ha="center", transform=ax.transAxes)
     money(ax.xaxis, "Credit loss", result.manifest["currency"])
     ax.set(ylabel="Chance of at least this loss (%)", ylim=(0, None))
+    return ax
+
+
+@styled
+def exposure_profile(result: Result, netting_set: str, ax: Axes | None = None) -> Axes:
+    """One netting set's exposure over the margin period of risk. It is named as in `result.exposures`."""
+    checks.choice("netting_set", netting_set, result.exposures.netting_set.unique())
+    ax, rows = axes_or_new(ax), result.exposures[result.exposures.netting_set == netting_set]
+    for index, column in enumerate(("expected", "potential", "negative")):
+        ax.plot(rows.day, rows[column], label="potential (95%)" if index == 1 else column, **look(index))
+        if index != 1:
+            error = 2 * rows[f"{column}_error"]
+            ax.fill_between(
+                rows.day,
+                rows[column] - error,
+                rows[column] + error,
+                color=look(index)["color"],
+                alpha=0.3,
+                linewidth=0,
+            )
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    ax.set_xlabel("Calendar days")
+    ax.margins(x=0)
+    money(ax.yaxis, "Exposure", result.manifest["currency"])
     return ax

@@ -6,7 +6,7 @@ from .results import Result
 from .wording import MEANINGS, with_error
 
 _BANDS = "Lines are means. Dark bands are two standard errors; light bands run from the 5th to the 95th percentile."
-_AGENTS_LISTED = 40
+_AGENTS_LISTED, _SETS_LISTED, _PROFILES_SHOWN = 40, 10, 6
 _AGENT_COLUMNS = {
     "failed": "Chance of default",
     "credit_loss": "Credit loss",
@@ -29,7 +29,15 @@ def run_report(result: Result) -> str:
         Picture.of("Loss distribution", "The band is two standard errors.", plots.loss_distribution(result)),
     ]
     versions = ", ".join(f"{name} {number}" for name, number in manifest["versions"].items())
-    blocks = [_summary(result), pictures, _agents(result)]
+    caption = (
+        "Owed to the first party at a close-out that day, after collateral. Bands are two standard errors."
+    )
+    peaks = result.exposures.groupby("netting_set")["potential"].max()
+    profiles = [
+        Picture.of(f"Exposure of {name}", caption, plots.exposure_profile(result, name))
+        for name in sorted(peaks.nlargest(_PROFILES_SHOWN).index)
+    ]
+    blocks = [_summary(result), pictures, _agents(result), _netting_sets(result), profiles]
     return page(manifest["title"] or manifest["name"], [manifest["description"], facts], blocks, versions)  # type: ignore[arg-type]
 
 
@@ -54,3 +62,20 @@ def _agents(result: Result) -> Listing:
         note += f" These are the {len(names)} that lose most; agents.csv has all."
     rows = [[name, *(cells[name, metric] for metric in _AGENT_COLUMNS)] for name in names]
     return Listing("Agents", ["Agent", *_AGENT_COLUMNS.values()], rows, note=note)
+
+
+def _netting_sets(result: Result) -> Listing:
+    cva, dva = (
+        result.netting_sets[result.netting_sets.metric == name].reset_index() for name in ("cva", "dva")
+    )
+    rows = [
+        [
+            cva.party[row],
+            cva.counterparty[row],
+            *(" ± ".join(with_error(each["mean"][row], each.standard_error[row])) for each in (cva, dva)),
+        ]
+        for row in sorted((cva["mean"] + dva["mean"]).nlargest(_SETS_LISTED).index)
+    ]
+    note = "CVA is the party's discounted loss at the counterparty's default, and DVA the reverse."
+    more = " These are the largest; netting_sets.csv has all." * (len(cva) > len(rows))
+    return Listing("Netting sets", ["Party", "Counterparty", "CVA", "DVA"], rows, labels=2, note=note + more)

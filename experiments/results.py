@@ -37,6 +37,16 @@ class Result:
         return self.tables["series"]
 
     @property
+    def netting_sets(self) -> pd.DataFrame:
+        """Simulated CVA and DVA: each party's discounted loss at the other's default."""
+        return self.tables["netting_sets"]
+
+    @property
+    def exposures(self) -> pd.DataFrame:
+        """Each followed netting set's expected, potential future (95%) and negative exposure by day."""
+        return self.tables["exposures"]
+
+    @property
     def defaults(self) -> pd.DataFrame:
         return self.tables["defaults"]
 

@@ -55,11 +55,19 @@ class Chunk:
         count = record.balances.shape[1]
         paths = pd.DataFrame({"path": record.first_path + np.arange(count), **record.metrics})
         series = np.concatenate(list(record.series.values()))
-        values = {"agents": np.concatenate(list(record.agent_metrics.values())), "series": series}
+        values = {
+            "agents": np.concatenate(list(record.agent_metrics.values())),
+            "series": series,
+            "netting_sets": np.concatenate(list(record.set_metrics.values())),
+        }
         labels = {
             "agents": _labels(
                 ["agent", "metric"],
                 [(agent, name) for name in record.agent_metrics for agent in record.agents],
+            ),
+            "netting_sets": _labels(
+                ["party", "counterparty", "metric"],
+                [(*pair, name) for name in record.set_metrics for pair in record.netting_sets],
             ),
             "series": _labels(
                 ["quantity", "subject", "day"], [(*key, day) for key in record.series for day in record.days]
@@ -107,9 +115,27 @@ class Tally:
         tables["series"] = tables["series"].assign(
             **{f"p{level:02}": band for level, band in zip(PERCENTILES, bands, strict=True)}
         )
+        tables["exposures"] = _exposures(tables["series"])
         return {"summary": summarise(tables["paths"].drop(columns="path")), **tables}
 
 
 def summarise(samples: pd.DataFrame) -> pd.DataFrame:
     """The mean and standard error of each column."""
     return pd.DataFrame({"metric": samples.columns, **Moments.of(samples.to_numpy(dtype=float).T).columns()})
+
+
+def _exposures(series: pd.DataFrame) -> pd.DataFrame:
+    owed, owing = (
+        series[series.quantity == name].reset_index() for name in ("positive_exposure", "negative_exposure")
+    )
+    return pd.DataFrame(
+        {
+            "netting_set": owed.subject,
+            "day": owed.day,
+            "expected": owed["mean"],
+            "expected_error": owed.standard_error,
+            "potential": owed.p95,
+            "negative": owing["mean"],
+            "negative_error": owing.standard_error,
+        }
+    )

@@ -3,10 +3,12 @@
 Times are ACT/365F years, rates and spreads are decimals, and amounts are positive to the holder.
 """
 
+from .adjustments import RiskyValue
 from .bid_ask import BidAskFit, calibrate_bid_ask
 from .checks import InputError
 from .claims import Claim
 from .conic import Conic, ConicQuote, acceptability, choquet, sample_acceptability
+from .counterparty import CounterpartyQuote, CounterpartyRisk
 from .curves import DiscountCurve
 from .distortions import Distortion, MaxMinVar, MaxVar, MinMaxVar, MinVar, Wang
 from .factor_laws import CIR, OU, Gaussian, Shifted
@@ -19,6 +21,7 @@ from .liquidity import BuhlerTrapp, ChenFabozziSverdlove, Premia, split_bid_ask
 from .liquidity_estimation import LiquidityBetas, estimate_liquidity, liquidity_betas
 from .models import Model, Stock, World
 from .own_credit import OwnCredit, fit_weibull, implied_stress, mark_own_debt
+from .parties import Party
 from .risk_neutral import Legs, RiskNeutral, cs01, jump_to_default, legs, par_spread
 from .rules import Quote, Rule
 from .sampling import Paths, sample_paths
@@ -37,6 +40,8 @@ __all__ = [
     "Claim",
     "Conic",
     "ConicQuote",
+    "CounterpartyQuote",
+    "CounterpartyRisk",
     "Deal",
     "DefaultLaw",
     "DefaultPayment",
@@ -60,12 +65,14 @@ __all__ = [
     "MinVar",
     "Model",
     "OwnCredit",
+    "Party",
     "Paths",
     "Payments",
     "PiecewiseHazard",
     "Premia",
     "Quote",
     "RiskNeutral",
+    "RiskyValue",
     "Rule",
     "Shifted",
     "Stock",

@@ -4,11 +4,23 @@ import numpy as np
 from scipy import special
 
 from .arrays import Array
+from .checks import InputError
 from .factor_laws import FactorLaw
 from .flows import StockPayoff
 from .models import Model
 
 _MAX_FREQUENCIES = 4096
+
+
+def is_correlated(model: Model) -> bool:
+    """Whether the share moves with a hazard factor that matters to it."""
+    law = model.default
+    return bool(
+        model.stock
+        and model.stock.correlation
+        and isinstance(law, FactorLaw)
+        and law.factor.sigma * law.factor.weight
+    )
 
 
 def stock_payoff_value(leg: StockPayoff, model: Model) -> Array:
@@ -18,6 +30,11 @@ def stock_payoff_value(leg: StockPayoff, model: Model) -> Array:
     forward = np.asarray(stock.spot, dtype=float) * np.exp(-stock.dividend_yield * left) / discount
     value = leg.cash + leg.shares * forward
     if len(leg.strikes):
+        if is_correlated(model):
+            raise InputError(
+                f"correlation is {stock.correlation:g}, and an option then has no closed form; use monte_carlo, "
+                "or CounterpartyRisk(Party(), Party()) for a grid"
+            )
         with np.errstate(divide="ignore"):  # a strike of zero is always exceeded
             log_strikes = np.log(leg.strikes / forward[..., None])
         by_cash, by_shares = _exercise_probabilities(model, leg.maturity, log_strikes)

@@ -19,11 +19,15 @@ from .laws import DefaultLaw
 
 @attrs.frozen
 class Stock:
-    """A lognormal share price that drops to zero at default, and drifts at the hazard to make up for it."""
+    """A lognormal share price that drops to zero at default, and drifts at the hazard to make up for it.
+
+    `correlation` is that of its moves with those of its own name's hazard factor.
+    """
 
     spot: Values = attrs.field(eq=SAME_ARRAY, hash=False, validator=checks.positive.each)
     volatility: float = attrs.field(validator=checks.Range("a decimal from 0 to 10 (25% is 0.25)", 0, 10))
     dividend_yield: float = attrs.field(default=0.0, validator=checks.interest_rate)
+    correlation: float = attrs.field(default=0.0, validator=checks.correlation)
 
 
 @attrs.frozen
@@ -103,6 +107,7 @@ class World:
     Two names' correlation is the sum of the products of their weights. `loadings` joins the moves of
     hazard factors, `stock_loadings` those of shares, and `default_loadings` the default times themselves
     (a Gaussian copula). The three sets of factors are independent, so each name's own model stays exact.
+    `shared_factors` maps a name to another whose hazard factor's moves it takes as its own.
     """
 
     models: Mapping[str, Model] = attrs.field(
@@ -111,12 +116,15 @@ class World:
     loadings: Loadings = attrs.field(factory=dict)
     stock_loadings: Loadings = attrs.field(factory=dict)
     default_loadings: Loadings = attrs.field(factory=dict)
+    shared_factors: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if not self.models:
             raise InputError("models is empty; give at least one name")
         for name, model in self.models.items():
             checks.require(f"models[{name!r}]", model, Model, "a Model")
+        for name in (*self.shared_factors, *self.shared_factors.values()):
+            checks.choice("a name in shared_factors", name, self.models)
         for kind in ("loadings", "stock_loadings", "default_loadings"):
             checks.require(kind, getattr(self, kind), Mapping, "a dictionary of weights by name")
             for name, weights in getattr(self, kind).items():

@@ -1,6 +1,7 @@
 """What every pricing rule offers."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import attrs
 import numpy as np
@@ -63,5 +64,25 @@ class Rule(ABC):
                 return float(value - attrs.evolve(terms, coupon=coupon).dirty_value(upfront, named))
 
             return bracketed_root(gain, terms.coupon, 0.01, "a par spread")
+
+        return Quote(solve(1.0), solve(-1.0))
+
+    def fair_term(self, instrument: Any, term: str, model: Beliefs, size: float = 1.0) -> Quote:
+        """The value of one `term`, such as "strike" or "spread", at which the bid is zero, and at which the ask is."""
+        if not attrs.has(type(instrument)):
+            raise checks.InputError(f"instrument is {checks.shown(instrument)}; give one instrument")
+        numbers = [
+            name
+            for name, value in attrs.asdict(instrument, recurse=False).items()
+            if isinstance(value, int | float)
+        ]
+        checks.choice("term", term, numbers)
+
+        def solve(side: float) -> float:
+            def gain(value: float) -> float:
+                return float(self.quote(attrs.evolve(instrument, **{term: value}), model, side * size).bid)
+
+            start = float(getattr(instrument, term))
+            return bracketed_root(gain, start, 0.05 * abs(start) or 0.01, f"a fair {term}")
 
         return Quote(solve(1.0), solve(-1.0))

@@ -75,7 +75,8 @@ class Sampler:
         if isinstance(law := model.default, FactorLaw):
             state = np.empty((len(times), len(threshold)))
             state[0] = law.factor.x0 if model.state is None else model.state
-            for row, shock in enumerate(self._shocks(len(steps), "hazard", name, world.loadings)):
+            moves = self._shocks(len(steps), "hazard", world.shared_factors.get(name, name), world.loadings)
+            for row, shock in enumerate(moves):
                 state[row + 1] = law.factor.step(state[row], steps[row, 0], shock)
             random_part = law.factor.weight * (state[1:] + state[:-1]) / 2 * steps
             increments = np.diff(law.cumulative_baseline(times))[:, None] + random_part
@@ -85,11 +86,10 @@ class Sampler:
             default_time, weight = _invert_survival(model, times[-1], threshold), np.ones_like(threshold)
         if stock := model.stock:
             drift = increments - (stock.dividend_yield + stock.volatility**2 / 2) * steps
-            noise = (
-                stock.volatility
-                * np.sqrt(steps)
-                * self._shocks(len(steps), "stock", name, world.stock_loadings)
-            )
+            shocks = self._shocks(len(steps), "stock", name, world.stock_loadings)
+            if stock.correlation and state is not None:
+                shocks = stock.correlation * moves + np.sqrt(1 - stock.correlation**2) * shocks
+            noise = stock.volatility * np.sqrt(steps) * shocks
             # The cap only bites long after a default has become certain.
             growth = np.exp(_running_sum(drift + noise).clip(-300, 300))
             spot = stock.spot * growth / model.discount_factor(times)[:, None]

@@ -1,6 +1,7 @@
 """Root finding."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -47,7 +48,8 @@ def bracketed_root(function: Callable[[float], float], start: float, step: float
         return start
     for _ in range(40):
         for end in (start + step, start - step):
-            if function(end) * at_start <= 0:
-                return root_between(function, start, end)
+            with suppress(InputError):  # one direction may leave the values that are allowed
+                if function(end) * at_start <= 0:
+                    return root_between(function, start, end)
         step *= 3
     raise InputError(f"{subject} does not exist for these inputs; check the contract and the model")

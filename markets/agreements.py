@@ -8,13 +8,14 @@ import attrs
 from ..agents import MarginModel
 from ..agents.margins import margin_model
 from ..kernel import InputError, checks
+from ..kernel.parties import collateral_ratio
 
 ByParty: TypeAlias = float | Mapping[str, float]
 
 _CHECKS = {
     "threshold": checks.non_negative.number,
     "minimum_transfer": checks.non_negative.number,
-    "ratio": checks.Range("a decimal from 0 to 2 (120% is 1.2)", 0, 2).number,
+    "ratio": collateral_ratio.number,
     "independent_amount": checks.non_negative.number,
     "collateral_spread": checks.interest_rate.number,
     "initial_margin": margin_model,
@@ -31,7 +32,8 @@ class Agreement:
     is one value for both sides, or a dictionary by the name of the party that posts.
 
     Calls are made every `call_every` days and settle `settlement_lag` days later. A default is closed out
-    after `margin_period` days. With no `parties`, the terms are the market's standard ones.
+    `margin_period` days after the last call that was met. With `provision`, collateral and close-out use the
+    value under `CounterpartyRisk`, not the risk-free one. With no `parties`, the terms are the market's standard.
     """
 
     parties: Sequence[str] | None = None
@@ -44,6 +46,7 @@ class Agreement:
     call_every: int = attrs.field(default=1, validator=checks.whole(1, 1000))
     settlement_lag: int = attrs.field(default=0, validator=checks.whole(0, 30))
     margin_period: int = attrs.field(default=10, validator=checks.whole(0, 1000))
+    provision: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
 
     def __attrs_post_init__(self) -> None:
         parties = self.parties

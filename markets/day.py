@@ -23,6 +23,11 @@ def open_market(state: State, opening: int) -> None:
     if opening:
         state.marks = state.prices.marks(opening)
     state.value = state.book.times(state.marks)
+    for row, (name, risky) in state.layout.provisions.items():
+        paths = state.prices.paths[name]
+        now = paths.model_at(state.time)
+        adjustment = risky.adjustment(state.time, now.state, spot=now.stock.spot if now.stock else None)
+        state.value[row] += adjustment * (paths.default_time > state.time)
     if state.defaults:
         state.value *= state.open
 
@@ -70,6 +75,7 @@ def _post_set_payments(state: State, flows: dict[str, Array]) -> Dues:
     state.calls = variation_calls(state)
     flows["variation margin"] = settling_today(state, state.calls)
     state.collateral += flows["variation margin"]
+    state.flows = flows
     total = np.zeros_like(state.value)
     for reason, amounts in flows.items():
         state.ledger.post(reason, state.sets.links, amounts)

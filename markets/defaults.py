@@ -36,8 +36,9 @@ def _wind_up(state: State, path: int, agent: int, failed_at: int) -> ProcessGene
     calendar, rows = state.layout.calendar, state.sets.rows_of[agent]
     periods = state.sets.margin_period[rows]
     for period in np.unique(periods).tolist():
+        # The period runs from the last call that was met.
         # Whatever is still open on the last day is closed then, so that no loss goes uncounted.
-        opening = min(calendar.after(failed_at, period), len(calendar) - 1)
+        opening = min(max(calendar.after(max(failed_at - 1, 0), period), failed_at), len(calendar) - 1)
         yield state.clock.at(opening, Phase.CLOSE_OUT)
         state.closing[path] += rows[periods == period].tolist()
         yield state.clock.at(opening, Phase.ALLOCATE)
@@ -52,10 +53,10 @@ def _close_out(state: State, path: int, rows: list[int]) -> None:
         pair = state.sets.pairs[row]
         if pair.ccp == pair.first and not state.failed[pair.first, path]:
             replace_member(state, path, row)
-        payments += _net(state, path, row)
-    missed, failures = settle_on_path(state, path, payments)
-    for payment, amount in zip(payments, missed.tolist(), strict=True):
-        _claim_on_estate(state, path, payment.payer, payment.payee, amount)
+        payments += [(row, payment) for payment in _net(state, path, row)]
+    missed, failures = settle_on_path(state, path, [payment for _, payment in payments])
+    for (row, payment), amount in zip(payments, missed.tolist(), strict=True):
+        _claim_on_estate(state, path, row, payment.payer, payment.payee, amount)
     declare(state, [(path, agent, round_ + 1) for _, agent, round_ in failures], "illiquid")
     declare_insolvencies(state, slice(path, path + 1), round_=2)
 
@@ -78,12 +79,12 @@ def _net(state: State, path: int, row: int) -> list[Payment]:
             )
             owed -= seized
     if state.failed[debtor, path]:
-        _claim_on_estate(state, path, debtor, creditor, owed)
+        _claim_on_estate(state, path, row, debtor, creditor, owed)
         return []
     return [Payment("close-out", debtor, creditor, owed)]
 
 
-def _claim_on_estate(state: State, path: int, debtor: int, creditor: int, owed: float) -> None:
+def _claim_on_estate(state: State, path: int, row: int, debtor: int, creditor: int, owed: float) -> None:
     """Pay the recovery. Where the debtor's cash falls short, the estate borrows outside against its other assets."""
     recovered = owed * state.layout.recoveries[debtor]
     sold = max(recovered - max(state.cash[debtor, path], 0.0), 0.0)
@@ -91,3 +92,6 @@ def _claim_on_estate(state: State, path: int, debtor: int, creditor: int, owed: 
     state.borrowed[debtor, path] += sold
     state.ledger.transfer("close-out", path, debtor, creditor, recovered)
     state.note_loss(path, creditor, debtor, "close-out", owed - recovered)
+    state.set_losses[row, int(creditor != state.sets.parties[0, row]), path] = (
+        owed - recovered
+    ) * state.ledger.discount

@@ -10,6 +10,7 @@ from .ledger import Links
 from .listing import Listing
 from .market import Market
 from .netting import NettingSets, Router
+from .provisions import provisions
 
 _BYTES_A_BATCH = 200e6
 _MAX_BYTES_A_PATH = 500e6
@@ -38,6 +39,11 @@ class Layout:
         self.recoveries = [models.get(agent.name, agent).recovery for agent in self.agents]
         self.router = Router(self.agents)
         self._book_trades()
+        self.provisions = provisions(
+            self.sets, self.agents, self.listing, self.positions, self.router.possible_pairs()
+        )
+        largest = np.argsort(-(abs(self.positions) @ self.listing.unit_notionals), kind="stable")
+        self.followed = np.sort(largest[: market.followed_sets])
         # Amounts below this are rounding, and fail nobody.
         self.tolerance = 1e-13 * max(abs(self.positions).sum(), *(each.trade_size for each in self.agents))
         self.bytes_a_path = self._bytes_a_path()

@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from ..instruments import Instrument
-from ..kernel import Claim, FlatHazard, InputError, StockPayoff, World, checks
+from ..kernel import CIR, Claim, DefaultLaw, FlatHazard, InputError, Model, StockPayoff, World, checks
 from ..kernel.dates import DAYS_A_YEAR
+from ..kernel.factor_laws import FactorLaw
 from ..kernel.sampling import negative_hazard_share
 from ..kernel.valuation import Valuer
 from .market import Market
@@ -21,7 +22,7 @@ class Listing:
     """Each distinct contract once, grouped by name, in a world that also holds agents' own hazards."""
 
     def __init__(self, market: Market) -> None:
-        self.date = _start_date(market)
+        self.date, self.settle_at_default = _start_date(market), market.settle_at_default
         self.world = _full_world(market, self.date)
         self.discount = next(iter(self.world.models.values())).discount
         self.contracts: dict[str, Instrument] = {}
@@ -86,8 +87,21 @@ def _full_world(market: Market, date: dt.date) -> World:
                     f"{share:.1%} of its hazard lies below zero, where no default can be drawn; use CIR with a "
                     "shift of zero or more, or lower the x0 and theta of a shifted factor"
                 )
+    shared = dict(market.world.shared_factors)
     for agent in market.agents:
-        if agent.hazard:
-            own = {"default": FlatHazard(agent.hazard), "stock": None, "state": None}
-            models[agent.name] = attrs.evolve(first, recovery=agent.recovery, **own)  # type: ignore[arg-type]
-    return attrs.evolve(market.world, models=models)
+        law: DefaultLaw = FlatHazard(agent.hazard)
+        for name, weight in agent.factor_weights.items():
+            with checks.located(f"agent {agent.name!r}"):
+                checks.choice("the name in factor_weights", name, market.world.models)
+                if not isinstance(source := models[name].default, FactorLaw) or not isinstance(
+                    source.factor, CIR
+                ):
+                    raise InputError(
+                        f"factor_weights names {name!r}, whose hazard has no CIR factor; give it one"
+                    )
+            start = source.factor.x0 if models[name].state is None else models[name].state
+            law = attrs.evolve(source.factor, x0=start, shift=agent.hazard, weight=weight)
+            shared[agent.name] = shared.get(name, name)
+        if agent.hazard or agent.factor_weights:
+            models[agent.name] = Model(first.rate, law, agent.recovery, date=date)
+    return attrs.evolve(market.world, models=models, shared_factors=shared)

@@ -46,6 +46,9 @@ class Market:
     It opens on every `open_every`th weekday, and on its first and last day. `agreement` holds between any
     two agents that have none of their own in `agreements`. An agent that cannot meet the day's payments
     pays out `default_payout` of its cash and receipts pro rata (or a pair: the share of each).
+
+    With `settle_at_default`, what a contract would pay after its name's default is paid at once, discounted.
+    Exposure is recorded through time for the `followed_sets` largest netting sets.
     """
 
     world: World = attrs.field(validator=checks.instance_of(World, "a World"))
@@ -61,6 +64,10 @@ class Market:
         factory=Agreement, kw_only=True, validator=checks.instance_of(Agreement, "an Agreement")
     )
     agreements: Sequence[Agreement] = attrs.field(default=(), kw_only=True)
+    settle_at_default: bool = attrs.field(
+        default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
+    )
+    followed_sets: int = attrs.field(default=12, kw_only=True, validator=checks.whole(0, 500))
     default_payout: float | Sequence[float] = attrs.field(default=1.0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
@@ -75,7 +82,7 @@ class Market:
     def _check_agents(self) -> None:
         for agent in self.agents:
             checks.require("an agent", agent, Agent, "an Investor, Seller, Dealer, CCP or other Agent")
-            if agent.hazard and agent.name in self.world.models:
+            if (agent.hazard or agent.factor_weights) and agent.name in self.world.models:
                 raise InputError(
                     f"{agent.name!r} has a hazard and is also a name in the world; keep one of the two"
                 )

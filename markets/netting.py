@@ -75,13 +75,13 @@ class NettingSets:
         self.parties: Indices = np.array([pair[:2] for pair in self.pairs], dtype=np.intp).reshape(-1, 2).T
         self.links = Links(self.parties[1], self.parties[0], accounts)
         self.rows_of = [np.flatnonzero((self.parties == agent).any(axis=0)) for agent in range(len(agents))]
-        self._names = [(agents[pair.first].name, agents[pair.second].name) for pair in self.pairs]
+        self.names = [(agents[pair.first].name, agents[pair.second].name) for pair in self.pairs]
         special = {frozenset(each.parties or ()): each for each in market.agreements}
         self.agreements = [
             special.get(frozenset(names), market.agreement)
             if pair.ccp is None
             else _cleared(agents[pair.ccp], names)
-            for pair, names in zip(self.pairs, self._names, strict=True)
+            for pair, names in zip(self.pairs, self.names, strict=True)
         ]
         self.threshold, self.minimum_transfer = self._by_side("threshold"), self._by_side("minimum_transfer")
         self.ratio, self.collateral_spread = self._by_side("ratio"), self._by_side("collateral_spread")
@@ -96,11 +96,11 @@ class NettingSets:
         return len(self.pairs)
 
     def label(self, row: int) -> str:
-        return " / ".join(self._names[row])
+        return " / ".join(self.names[row])
 
     def _by_side(self, term: str) -> Array:
         sides = [
-            [each.term(term, names[side]) for each, names in zip(self.agreements, self._names, strict=True)]
+            [each.term(term, names[side]) for each, names in zip(self.agreements, self.names, strict=True)]
             for side in (0, 1)
         ]
         return np.array(sides, dtype=float)[..., None]
@@ -108,7 +108,7 @@ class NettingSets:
     def _index_margins(self, accounts: int) -> None:
         """Give a margin account to each side that posts initial margin, with those of one model together."""
         groups: list[tuple[float | MarginModel, list[tuple[int, int]]]] = []
-        for row, (agreement, names) in enumerate(zip(self.agreements, self._names, strict=True)):
+        for row, (agreement, names) in enumerate(zip(self.agreements, self.names, strict=True)):
             for side, name in enumerate(names):
                 model = agreement.term("initial_margin", name)
                 if model or (side and self.pairs[row].ccp is not None):

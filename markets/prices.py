@@ -56,10 +56,14 @@ class Prices:
             if not part.depends_on_state:
                 flows.usual[:, column] = self._payments(paid_by(part, paths.model, survivor, until))[:, 0]
             if len(which):
-                payments = self._payments(paid_by(part, paths.model, paths.select(which), until))
+                outcome = paths.select(which)
+                settled = self._listing.settle_at_default & (outcome.default_time <= until)
+                payments = self._payments(
+                    paid_by(part, paths.model, outcome, np.where(settled, np.inf, until))
+                )
                 for opening in np.flatnonzero((payments != flows.usual[:, [column]]).any(axis=1)).tolist():
                     flows.unusual[opening].append((column, which, payments[opening]))
-        if len(defaulted):
+        if len(defaulted) and not self._listing.settle_at_default:
             paid = paid_by(claim, paths.model, paths.select(defaulted), np.append(until, [[np.inf]], axis=0))
             if (left := (paid[-1] - paid[:-1]) * (paths.default_time[defaulted] <= until)).any():
                 self._after_default[column] = defaulted, left / self.discounts[:, None]

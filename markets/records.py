@@ -12,6 +12,7 @@ from ..instruments import CDS
 from ..kernel import Paths, par_spread
 from ..kernel.arrays import Array
 from .events import Cause, Default, Execution, Loss
+from .exposures import Exposures
 from .state import State
 
 _SERIES_POINTS = 70
@@ -23,7 +24,8 @@ _BENCHMARK_YEARS = 5
 class Record:
     """The results of some paths. Arrays end in the path axis, and tables number paths from the run's first.
 
-    `metrics` has one number a path; `agent_metrics` one for each of `agents`; `series` one for each of
+    `metrics` has one number a path; `agent_metrics` one for each of `agents`; `set_metrics` one for each of
+    `netting_sets`, as its first party sees it; `series` one for each of
     `days`, keyed by (quantity, subject). `cash_flows[reason]` is each agent's net receipts in money of the
     first day, and `balances` holds every account at the end. `names` has the sampled world. `journal` lists
     every transfer, if it was asked for.
@@ -35,6 +37,8 @@ class Record:
     metrics: dict[str, Array]
     agent_metrics: dict[str, Array]
     series: dict[tuple[str, str], Array]
+    netting_sets: list[tuple[str, str]]
+    set_metrics: dict[str, Array]
     cash_flows: dict[str, Array]
     balances: Array
     names: dict[str, Paths]
@@ -57,6 +61,7 @@ class Recorder:
         self._calls, self._called, self._called_before, self._margin = np.zeros((4, state.streams.count))
         self._peak_outflow = np.zeros_like(state.cash)
         self._last_sampled = 0
+        self._exposures = Exposures(state)
 
     def observe(self) -> None:
         state = self._state
@@ -66,6 +71,7 @@ class Recorder:
             self._called += sizes.sum(axis=0)
             np.maximum(self._peak_outflow, state.outflow, out=self._peak_outflow)
         self._margin += state.margin.sum(axis=0)
+        self._exposures.observe()
         if state.opening in self._sampled:
             for key, values in self._snapshot().items():
                 self._series[key].append(np.broadcast_to(values, self._calls.shape))
@@ -83,6 +89,7 @@ class Recorder:
             ("collateral_called", "market"): daily_calls,
             ("initial_margin", "market"): state.margin.sum(axis=0),
             ("failed_agents", "market"): state.failed.sum(axis=0).astype(float),
+            **self._exposures.snapshot(),
         }
         benchmark = CDS(state.time + _BENCHMARK_YEARS, 0.0, frequency=None)
         for name in list(state.layout.listing.columns_of)[:_NAMES_FOLLOWED]:
@@ -131,6 +138,8 @@ class Recorder:
             days=layout.calendar.days[self._sampled].tolist(),
             metrics=metrics,
             agent_metrics=by_agent,
+            netting_sets=state.sets.names,
+            set_metrics=self._exposures.adjustments(),
             series={key: np.array(values) for key, values in self._series.items()},
             cash_flows={reason: totals[:-2] for reason, totals in state.ledger.discounted.items()},
             balances=state.ledger.balances,

@@ -40,6 +40,8 @@ class State:
         self.failed = np.zeros(by_agent, dtype=bool)
         self.closing: dict[int, list[int]] = defaultdict(list)
         self.calls: Array = np.zeros(by_set)
+        self.flows: dict[str, Array] = {}
+        self.set_losses: dict[tuple[int, int, int], float] = {}
         self.missed = np.zeros(streams.count)
         self.defaults: list[Default] = []
         self.losses: list[Loss] = []

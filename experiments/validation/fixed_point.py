@@ -1,0 +1,46 @@
+"""The ledger's check that a counterparty-risk surface is a fixed point."""
+
+import attrs
+import numpy as np
+
+from ...agents import Dealer
+from ...instruments import CDS, CallSpread, EquityTRS, Instrument
+from ...kernel import CIR, FlatHazard, Model, Stock, World
+from ...kernel.arrays import Array
+from ...kernel.payouts import payout
+from ...kernel.streams import Streams
+from ...markets import Agreement, Market, Trade
+from ...markets.layout import Layout
+from ...markets.simulation import run_batch
+
+# All parameters are assumed.
+# Hazards are high, and terms off the market, so that the adjustment stands well clear of the noise.
+_EQUITY = Model(0.02, FlatHazard(0.1), 0.0, Stock(10, 0.25))
+CASES: dict[str, tuple[Instrument, Model]] = {
+    "call spread": (CallSpread(1, (8, 10), (-1, 1)), _EQUITY),
+    "CDS": (CDS(1, 0.6), Model(0.02, CIR(0.2, 0.5, 0.2, 0.4), 0.2)),
+    "TRS": (EquityTRS(1, 7.5, 0.3), _EQUITY),
+}
+_HAZARDS = {"buyer": 1.5, "seller": 1.2}
+_BATCH = 8192
+
+
+def bilateral_layout(case: str, ratio: float, provision: bool = True) -> Layout:
+    instrument, model = CASES[case]
+    agents = [Dealer(name, cash=1e4, hazard=hazard, recovery=0.1) for name, hazard in _HAZARDS.items()]
+    agreement = Agreement(ratio=ratio, collateral_spread=0.01, margin_period=0, provision=provision)
+    trades = [Trade("buyer", "seller", case, 1.0, price=0.0)]
+    market = Market(World({"name": model}), agents, {case: instrument}, trades, days=366)
+    return Layout(attrs.evolve(market, agreement=agreement, settle_at_default=True, followed_sets=0))
+
+
+def ledger_adjustments(layout: Layout, paths: int, seed: int) -> Array:
+    """On each path, the buyer's discounted cash less what the contract would have paid with no counterparty risk."""
+    found = []
+    for first in range(0, paths, _BATCH):
+        record = run_batch(layout, Streams(seed, min(_BATCH, paths - first), first))
+        cash = sum(flows[0] for reason, flows in record.cash_flows.items() if reason != "interest")
+        found.append(
+            cash - payout(layout.listing.claims[0], layout.listing.world["name"], record.names["name"])
+        )
+    return np.concatenate(found)
