@@ -2,6 +2,7 @@
 
 from .base import Agent
 from .ccp import CCP
+from .learning import Learning, News
 from .margins import MarginModel, ProportionalMargin
 from .traders import Dealer, Investor, Seller
 from .views import Order, Portfolios, View
@@ -11,7 +12,9 @@ __all__ = [
     "Agent",
     "Dealer",
     "Investor",
+    "Learning",
     "MarginModel",
+    "News",
     "Order",
     "Portfolios",
     "ProportionalMargin",

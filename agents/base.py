@@ -1,24 +1,23 @@
 """What all agents share: beliefs, a pricing rule and finite cash."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
-from ..kernel import InputError, Model, Quote, RiskNeutral, Rule, World, checks
-from ..kernel.claims import Position, Priceable
+from ..kernel import Indifference, InputError, Model, Quote, Rule, Schedule, World, checks
+from ..kernel.claims import Position, Priceable, as_positions
 from ..kernel.factor_laws import FactorLaw
 from ..kernel.laws import hazard_range
 from ..kernel.models import Beliefs, model_of
+from ..kernel.schedules import limited, schedule_from
+from .learning import Learning, News
 from .views import Order, View
 
-_DEFAULT_MARGIN = 0.0005
-
-
-def _positions(pairs: Iterable[Position]) -> tuple[Position, ...]:
-    checks.require("inventory", pairs, Iterable, "a list of (instrument, size) pairs")
-    return tuple(pairs)
+_optional_amount = checks.optional(checks.positive)
 
 
 def _check_name(agent: object, field: Any, name: Any) -> None:
@@ -34,15 +33,22 @@ def _check_weights(agent: object, field: Any, weights: Any) -> None:
     checks.non_negative.array("factor_weights", list(weights.values()))
 
 
+def _scaled(model: Model, multiple: float) -> Model:
+    return model if multiple == 1 else attrs.evolve(model, default=model.default.adjusted(multiple))
+
+
 @attrs.frozen
 class Agent:
     """A party that values claims by `pricing` under `beliefs`. Amounts are in units of currency.
 
-    In a market, an agent with no beliefs takes the market's models, with each hazard times
-    `hazard_multiple`. It pays calls from `cash` and then from `credit_line`; `other_assets` count toward
-    solvency but cannot be spent. It fails by itself at the rate `hazard`, or with the world's name that it
-    shares, and creditors then get `recovery`. `factor_weights` adds a multiple of one name's hazard factor to
-    its own hazard. It comes to trade `arrival_rate` times a year on average, for at most `trade_size` of notional.
+    The default rule is `Indifference` at `risk_aversion`, on top of `inventory`, up to `horizon` years. The
+    agent trades at most `trade_size` at a time, and holds at most `position_limit` of a contract either way.
+
+    In a market, an agent with no beliefs takes the market's models, with each hazard times `hazard_multiple`,
+    which `learning` updates. It comes to trade `arrival_rate` times a year on average. It pays calls from `cash`
+    and then from `credit_line`; `other_assets` count toward solvency but cannot be spent. It fails by itself at
+    the rate `hazard`, plus `factor_weights` times one name's hazard factor, or else with the world's name that it
+    shares; creditors then get `recovery`.
     """
 
     makes_markets: ClassVar[bool] = False
@@ -55,7 +61,7 @@ class Agent:
     pricing: Rule | None = attrs.field(
         default=None, kw_only=True, validator=checks.instance_of(Rule | None, "a pricing rule")
     )
-    inventory: tuple[Position, ...] = attrs.field(default=(), kw_only=True, converter=_positions)
+    inventory: tuple[Position, ...] = attrs.field(default=(), kw_only=True, converter=as_positions)
     hazard_multiple: float = attrs.field(default=1.0, kw_only=True, validator=checks.positive)
     cash: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
     credit_line: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
@@ -66,53 +72,94 @@ class Agent:
     arrival_rate: float = attrs.field(
         default=0.0, kw_only=True, validator=checks.Range("a number of visits a year, 0 to 10,000", 0, 1e4)
     )
-    trade_size: float = attrs.field(default=1.0, kw_only=True, validator=checks.positive)
+    trade_size: float | None = attrs.field(default=None, kw_only=True, validator=_optional_amount)
+    position_limit: float | None = attrs.field(
+        default=None, kw_only=True, validator=checks.optional(checks.non_negative)
+    )
+    horizon: float | None = attrs.field(
+        default=None, kw_only=True, validator=checks.optional(checks.future_time)
+    )
+    learning: Learning | None = attrs.field(
+        default=None, kw_only=True, validator=checks.instance_of(Learning | None, "Learning(...)")
+    )
 
     @property
     def rule(self) -> Rule:
-        return self.pricing or RiskNeutral(margin=_DEFAULT_MARGIN)
+        """The pricing rule, with the agent's inventory and horizon."""
+        rule = self.pricing or Indifference(self.risk_aversion)
+        return rule.holding(self.inventory, self.horizon)
 
     def quote(self, instrument: Priceable, size: float = 1.0) -> Quote:
         """The total that the agent would pay, and would take, for `size` units."""
         return self.rule.quote(instrument, self._require_beliefs(), size)
+
+    def schedule(self, instrument: Priceable) -> Schedule:
+        """The agent's price for every volume and its demand at every price. This is all that a venue sees.
+
+        If a subclass defines its own `quote`, the schedule is read off that.
+        """
+        size, limit = (
+            self.trade_size or math.inf,
+            math.inf if self.position_limit is None else self.position_limit,
+        )
+        if type(self).quote is Agent.quote:
+            schedule = self.rule.schedule(instrument, self._require_beliefs(), self.trade_size or 1.0)
+        else:
+            sides = attrgetter("bid", "ask")
+            schedule = schedule_from(
+                lambda volume: sides(self.quote(instrument, volume)), self.trade_size or 1.0
+            )
+        held = self.position(instrument)
+        return limited(schedule, max(-size, -limit - held), min(size, limit - held))
+
+    def position(self, instrument: Priceable) -> float:
+        """The units of an instrument in the agent's inventory."""
+        return sum(size for each, size in self.inventory if each == instrument)
 
     def _require_beliefs(self) -> Beliefs:
         if self.beliefs is None:
             raise InputError(
                 f"beliefs is missing from {self.name!r}; outside a market, give it a Model or World"
             )
-        return self.beliefs
+        if self.hazard_multiple == 1:
+            return self.beliefs
+        if isinstance(self.beliefs, Model):
+            return _scaled(self.beliefs, self.hazard_multiple)
+        scaled = {name: _scaled(model, self.hazard_multiple) for name, model in self.beliefs.models.items()}
+        return attrs.evolve(self.beliefs, models=scaled)
 
     def observe(self, view: View, reference: str | None) -> Self:
         """The agent as it stands in a market now, with its beliefs about one name and its holdings of it."""
         model = view.model(reference)
-        pricing = self.pricing and self.pricing.in_market(model)
+        pricing = self.pricing and self.pricing.in_market(model, *view.parties(reference))
         if self.beliefs is not None:
             own = model_of(self.beliefs, reference)
             state = model.state if isinstance(own.default, FactorLaw) else None
             spot = model.stock.spot if model.stock and own.stock else None
             model = attrs.evolve(own, date=model.date).at(model.time, state, spot=spot)
-        if self.hazard_multiple != 1:
-            model = attrs.evolve(model, default=model.default.adjusted(self.hazard_multiple))
         held = [(view.contracts[name], size) for name, size in view.positions.items() if size]
-        inventory = [(contract, size) for contract, size in held if contract.reference == reference]
+        inventory = [(each, size) for each, size in held if each.reference == reference]
         return attrs.evolve(
             self,
-            beliefs=model,
-            pricing=pricing,
+            beliefs=_scaled(model, self.hazard_multiple),
             hazard_multiple=1.0,
+            pricing=pricing,
             inventory=inventory,
+            horizon=self.horizon or view.horizon,
             cash=max(view.cash, 0.0),
         )
 
     def order(self, view: View, random: np.random.Generator) -> Order | None:
-        """What the agent asks for on a visit: one listed contract, bought if it looks cheap, else sold."""
-        if not view.contracts:
-            return None
-        name = sorted(view.contracts)[random.integers(len(view.contracts))]
-        contract = view.contracts[name]
-        value = self.observe(view, contract.reference).quote(contract, self.trade_size).mid
-        return Order(name, self.trade_size * (1 if value >= view.mark(name) * self.trade_size else -1))
+        """What the agent asks for on a visit: a two-way price in one listed contract, picked at random."""
+        names = sorted(view.contracts)
+        return Order(names[random.integers(len(names))]) if names else None
+
+    def learn(self, news: News) -> Self:
+        """The agent after some news. A market calls this only for agents that have `learning`."""
+        if self.learning is None:
+            return self
+        multiple, learning = self.learning.update(self.hazard_multiple, news)
+        return attrs.evolve(self, hazard_multiple=multiple, learning=learning)
 
     def raise_cash(self, shortfall: float, view: View) -> float:
         """How much to borrow when today's payments exceed cash by `shortfall`. Less means a missed call."""

@@ -6,7 +6,7 @@ from typing import Protocol
 import attrs
 
 from ..instruments import Instrument
-from ..kernel import Model, checks
+from ..kernel import Model, Party, checks
 from ..kernel.arrays import Array
 
 
@@ -32,6 +32,13 @@ class View(Protocol):
     def positions(self) -> Mapping[str, float]:
         """Net notional held in each of `contracts`, over all counterparties that have not failed."""
 
+    @property
+    def horizon(self) -> float:
+        """The last maturity of any listed contract."""
+
+    def parties(self, reference: str | None) -> tuple[Party, Party] | tuple[()]:
+        """The agent and the one that it faces, under their agreement; nothing if it faces nobody now."""
+
     def mark(self, contract: str) -> float:
         """The market's dirty value of one unit."""
 
@@ -48,7 +55,7 @@ class Portfolios(Protocol):
 
 @attrs.frozen
 class Order:
-    """A wish to buy (positive) or sell (negative) up to `size` of a listed contract."""
+    """A wish to buy (positive) or sell (negative) up to `size` of a listed contract; with no size, either."""
 
     contract: str
-    size: float = attrs.field(validator=checks.finite)
+    size: float | None = attrs.field(default=None, validator=checks.optional(checks.finite))

@@ -10,7 +10,7 @@ from ..instruments import Instrument
 from ..kernel import FlatHazard, InputError, Model, World, checks
 from ..kernel.curves import as_curve
 from ..kernel.dates import as_date
-from ..markets import Agreement, Market, Trade
+from ..markets import Agreement, Market, Shock, Trade, Trading
 from ..markets.market import BILATERAL
 from .building import Builder, arguments
 from .discounting import read_discount_curve
@@ -30,8 +30,10 @@ SECTIONS = (
     "agreements",
     "trades",
     "client_book",
+    "trading",
+    "shocks",
 )
-_OWN_SECTIONS = ("world", "agents", "contracts", "trades", "agreement", "agreements")
+_OWN_SECTIONS = ("world", "agents", "contracts", "trades", "agreement", "agreements", "trading", "shocks")
 
 
 @attrs.frozen(kw_only=True)
@@ -83,6 +85,8 @@ class Assembly:
             list(self._trades(agents, contracts)),
             agreement=build(Agreement, self._section("agreement"), "agreement"),
             agreements=[build(Agreement, table, place) for place, table in self._entries("agreements")],
+            trading=build(Trading, self._section("trading"), "trading"),
+            shocks=[build(Shock, table, place) for place, table in self._entries("shocks")],
             **self._settings,
         )
 

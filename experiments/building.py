@@ -22,7 +22,17 @@ _TYPES: dict[str, type] = {
     for name in package.__all__
     if attrs.has(kind := getattr(package, name)) and not inspect.isabstract(kind)
     if issubclass(
-        kind, (*_FAMILIES, kernel.Model, kernel.Stock, kernel.DiscountCurve, kernel.Distortion, kernel.Party)
+        kind,
+        (
+            *_FAMILIES,
+            kernel.Model,
+            kernel.Stock,
+            kernel.DiscountCurve,
+            kernel.Distortion,
+            kernel.Party,
+            kernel.Investments,
+            agents.Learning,
+        ),
     )
 }
 

@@ -35,7 +35,11 @@ def liquidity_indicators(panel: Source, relative: bool = False, **layout: Any) -
     if not rows:
         raise InputError(f"{table.name} has no quotes; fill bid and ask")
     quotes = pd.DataFrame([[*key, *quote] for key, quote in sorted(rows.items())], columns=_COLUMNS)
-    quotes["date"] = pd.to_datetime(quotes["date"])
+    return indicators(quotes.assign(date=pd.to_datetime(quotes["date"])), relative)
+
+
+def indicators(quotes: pd.DataFrame, relative: bool = False) -> pd.DataFrame:
+    """The same from a clean table in order of date."""
     by_dealer = [quotes["name"], quotes["dealer"]]
     changed = quotes[["bid", "ask"]].groupby(by_dealer).diff().ne(0).any(axis=1)
     quotes["age"] = (quotes["date"] - quotes["date"].where(changed).groupby(by_dealer).ffill()).dt.days

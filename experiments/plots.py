@@ -127,3 +127,45 @@ def exposure_profile(result: Result, netting_set: str, ax: Axes | None = None) -
     ax.margins(x=0)
     money(ax.yaxis, "Exposure", result.manifest["currency"])
     return ax
+
+
+@styled
+def volume(result: Result, ax: Axes | None = None) -> Axes:
+    """Notional traded on a market day."""
+    ax = axes_or_new(ax)
+    _bands(ax, result.series[result.series.day > 0], "volume")
+    money(ax.yaxis, "Traded a day", result.manifest["currency"])
+    return ax
+
+
+def _surveyed(result: Result, ax: Axes | None, table: str, column: str, scale: float, label: str) -> Axes:
+    if table not in result.tables:
+        raise checks.InputError("the run has no surveys of quotes; set survey_every under [trading]")
+    ax, by_day = axes_or_new(ax), result.tables[table].groupby(["contract", "day"])[column]
+    series = by_day.agg(mean="mean", standard_error="sem").fillna(0).reset_index()
+    _bands(
+        ax,
+        series.assign(quantity=column, subject=series.contract, p05=series["mean"], p95=series["mean"]),
+        column,
+        scale,
+    )
+    ax.set_ylabel(label)
+    return ax
+
+
+@styled
+def width(result: Result, ax: Axes | None = None) -> Axes:
+    """The best ask less the best bid."""
+    return _surveyed(result, ax, "liquidity", "best_width", 1e4, "Width (bp of notional)")
+
+
+@styled
+def dispersion(result: Result, ax: Axes | None = None) -> Axes:
+    """The standard deviation of dealers' mids."""
+    return _surveyed(result, ax, "liquidity", "dispersion", 1e4, "Dispersion (bp of notional)")
+
+
+@styled
+def implied_liquidity(result: Result, ax: Axes | None = None) -> Axes:
+    """The stress level that the best bids and asks imply."""
+    return _surveyed(result, ax, "implied_liquidity", "stress_level", 1.0, "Implied stress level")

@@ -1,5 +1,7 @@
 """The report of a run."""
 
+from collections.abc import Iterator
+
 from . import plots
 from .pages import Listing, Picture, page
 from .results import Result
@@ -7,6 +9,12 @@ from .wording import MEANINGS, with_error
 
 _BANDS = "Lines are means. Dark bands are two standard errors; light bands run from the 5th to the 95th percentile."
 _AGENTS_LISTED, _SETS_LISTED, _PROFILES_SHOWN = 40, 10, 6
+_RULE_COLUMNS = {
+    "client_share": "Share of client volume",
+    "edge": "Earned over the marks",
+    "profit": "Discounted profit",
+    "downside": "Downside",
+}
 _AGENT_COLUMNS = {
     "failed": "Chance of default",
     "credit_loss": "Credit loss",
@@ -37,8 +45,8 @@ def run_report(result: Result) -> str:
         Picture.of(f"Exposure of {name}", caption, plots.exposure_profile(result, name))
         for name in sorted(peaks.nlargest(_PROFILES_SHOWN).index)
     ]
-    blocks = [_summary(result), pictures, _agents(result), _netting_sets(result), profiles]
-    return page(manifest["title"] or manifest["name"], [manifest["description"], facts], blocks, versions)  # type: ignore[arg-type]
+    blocks = [_summary(result), pictures, *_trading(result), _agents(result), _netting_sets(result), profiles]
+    return page(manifest["title"] or manifest["name"], [manifest["description"], facts], blocks, versions)
 
 
 def _summary(result: Result) -> Listing:
@@ -79,3 +87,25 @@ def _netting_sets(result: Result) -> Listing:
     note = "CVA is the party's discounted loss at the counterparty's default, and DVA the reverse."
     more = " These are the largest; netting_sets.csv has all." * (len(cva) > len(rows))
     return Listing("Netting sets", ["Party", "Counterparty", "CVA", "DVA"], rows, labels=2, note=note + more)
+
+
+def _trading(result: Result) -> Iterator[Listing | list[Picture]]:
+    if not result.paths["trades"].any() and "liquidity" not in result.tables:
+        return
+    if (rules := result.tables.get("rules")) is not None:
+        cells = {
+            (rule, metric): " ± ".join(with_error(*rest))
+            for rule, metric, *rest in rules.itertuples(index=False)
+        }
+        rows = [[rule, *(cells[rule, metric] for metric in _RULE_COLUMNS)] for rule in rules.rule.unique()]
+        note = "Market makers that share a rule, together. Downside is the mean of the loss, counting a profit as zero."
+        yield Listing("Pricing rules", ["Rule", *_RULE_COLUMNS.values()], rows, note=note)
+    errors = "Means over the paths on which the contract is quoted, with two standard errors."
+    pictures = [Picture.of("Volume", _BANDS, plots.volume(result))]
+    if len(result.tables.get("liquidity", ())):
+        pictures.append(Picture.of("Width", f"Best ask less best bid. {errors}", plots.width(result)))
+        pictures.append(Picture.of("Dispersion", f"Of dealers' mids. {errors}", plots.dispersion(result)))
+    if len(result.tables.get("implied_liquidity", ())):
+        caption = f"The minmaxvar stress level that fits the best quotes; zero where they cross. {errors}"
+        pictures.append(Picture.of("Implied liquidity", caption, plots.implied_liquidity(result)))
+    yield pictures

@@ -62,4 +62,4 @@ def run(
 def _chunk(layout: Layout, streams: Streams) -> Chunk:
     # The number of threads can change the last bit of a matrix product.
     with threadpool_limits(1):
-        return Chunk.of(run_batch(layout, streams))
+        return Chunk.of(run_batch(layout, streams), layout)

@@ -8,6 +8,8 @@ import pandas as pd
 
 from ..kernel.arrays import Array
 from ..markets import Record
+from ..markets.layout import Layout
+from .market_quality import liquidity_tables, rule_metrics
 
 # Percentile bands come from this many first paths; means and standard errors from all.
 BAND_PATHS = 2048
@@ -51,7 +53,7 @@ class Chunk:
     band_sample: Array
 
     @classmethod
-    def of(cls, record: Record) -> "Chunk":
+    def of(cls, record: Record, layout: Layout) -> "Chunk":
         count = record.balances.shape[1]
         paths = pd.DataFrame({"path": record.first_path + np.arange(count), **record.metrics})
         series = np.concatenate(list(record.series.values()))
@@ -74,6 +76,13 @@ class Chunk:
             ),
         }
         tables = {"paths": paths, **{name: getattr(record, name) for name in EVENT_TABLES}}
+        if by_rule := rule_metrics(record, layout):
+            values["rules"], labels["rules"] = (
+                np.array(list(by_rule.values())),
+                _labels(["rule", "metric"], list(by_rule)),
+            )
+        if layout.market.trading.survey_every:
+            tables |= liquidity_tables(record.quotes, layout)
         moments = {name: Moments.of(each) for name, each in values.items()}
         return cls(
             tables, labels, moments, series[:, : max(BAND_PATHS - record.first_path, 0)].astype(np.float32)

@@ -5,7 +5,7 @@ Times are ACT/365F years, rates and spreads are decimals, and amounts are positi
 
 from .adjustments import RiskyValue
 from .bid_ask import BidAskFit, calibrate_bid_ask
-from .checks import InputError
+from .checks import InputError, NotCoveredError
 from .claims import Claim
 from .conic import Conic, ConicQuote, acceptability, choquet, sample_acceptability
 from .counterparty import CounterpartyQuote, CounterpartyRisk
@@ -15,6 +15,8 @@ from .factor_laws import CIR, OU, Gaussian, Shifted
 from .flows import DefaultPayment, MarketValue, Payments, StockPayoff, Stream
 from .good_deal import Deal, GoodDeal, GoodDealQuote
 from .hedged_conic import HedgedConic, HedgedQuote
+from .indifference import Indifference
+from .investments import Investments, merton_position
 from .isda import Upfront, bootstrap, quoted_spread, upfront
 from .laws import DefaultLaw, FlatHazard, LinearHazard, PiecewiseHazard, Weibull
 from .liquidity import BuhlerTrapp, ChenFabozziSverdlove, Premia, split_bid_ask
@@ -25,6 +27,7 @@ from .parties import Party
 from .risk_neutral import Legs, RiskNeutral, cs01, jump_to_default, legs, par_spread
 from .rules import Quote, Rule
 from .sampling import Paths, sample_paths
+from .schedules import LinearSchedule, Schedule
 from .simulation import Estimate, monte_carlo
 from .superhedging import ArbitrageError
 from .surplus import Surplus, truncated_normal
@@ -54,9 +57,12 @@ __all__ = [
     "GoodDealQuote",
     "HedgedConic",
     "HedgedQuote",
+    "Indifference",
     "InputError",
+    "Investments",
     "Legs",
     "LinearHazard",
+    "LinearSchedule",
     "LiquidityBetas",
     "MarketValue",
     "MaxMinVar",
@@ -64,6 +70,7 @@ __all__ = [
     "MinMaxVar",
     "MinVar",
     "Model",
+    "NotCoveredError",
     "OwnCredit",
     "Party",
     "Paths",
@@ -74,6 +81,7 @@ __all__ = [
     "RiskNeutral",
     "RiskyValue",
     "Rule",
+    "Schedule",
     "Shifted",
     "Stock",
     "StockPayoff",
@@ -95,6 +103,7 @@ __all__ = [
     "legs",
     "liquidity_betas",
     "mark_own_debt",
+    "merton_position",
     "monte_carlo",
     "par_spread",
     "price",

@@ -20,6 +20,10 @@ class InputError(ValueError):
     """An input that creditsim cannot use. The message says which, and what would work."""
 
 
+class NotCoveredError(InputError):
+    """A claim that a rule's theory does not cover. In a market, an agent that meets one makes no price."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any input error raised inside."""

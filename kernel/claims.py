@@ -113,3 +113,14 @@ def as_claim(instrument: Priceable, model: Beliefs) -> Claim:
             raise checks.InputError(f"instrument holds {checks.shown(pair)}; it must be {wording}")
         holdings += (as_claim(pair[0], model) * pair[1]).holdings
     return Claim(tuple(holdings))
+
+
+def as_positions(pairs: Iterable[Position]) -> tuple[Position, ...]:
+    """Converter of an inventory."""
+    wording = "a list of (instrument, size) pairs"
+    checks.require("inventory", pairs, Iterable, wording)
+    positions = tuple(pairs)
+    for pair in positions:
+        if not (isinstance(pair, list | tuple) and len(pair) == 2 and hasattr(pair[0], "claim")):
+            raise checks.InputError(f"inventory holds {checks.shown(pair)}; it must be {wording}")
+    return tuple((each, checks.finite.number("a size in inventory", size)) for each, size in positions)

@@ -98,6 +98,8 @@ class Conic(Rule):
     hazard, on the share at its last date. Any other is valued on a sample of `paths` paths.
     """
 
+    is_proportional = True
+
     distortion: Curve = attrs.field(validator=lambda rule, field, value: check_distortion(value))
     paths: int = attrs.field(default=_PATHS, validator=checks.whole(_SECTIONS))
     seed: int = attrs.field(default=0, validator=checks.whole(0, MAX_SEED))

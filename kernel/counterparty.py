@@ -18,7 +18,7 @@ from .rules import Quote, Rule
 from .valuation import price
 
 _MOST_VALUES = 6_000_000
-_party = checks.instance_of(Party, "a Party(hazard, recovery)")
+_party = checks.instance_of(Party | None, "a Party(hazard, recovery)")
 
 
 @attrs.frozen(eq=False)
@@ -66,10 +66,22 @@ class CounterpartyRisk(Rule):
     below `tolerance`, for a unit of a claim worth up to about ten (fifty times that with two factors).
     """
 
-    own: Party = attrs.field(validator=_party)
-    other: Party = attrs.field(validator=_party)
+    is_proportional = True
+
+    own: Party | None = attrs.field(default=None, validator=_party)
+    other: Party | None = attrs.field(default=None, validator=_party)
     provision: bool = attrs.field(default=True, validator=checks.instance_of(bool, "true or false"))
     tolerance: float = attrs.field(default=1e-6, kw_only=True, validator=checks.positive)
+
+    def in_market(
+        self, model: Model, own: Party | None = None, other: Party | None = None
+    ) -> "CounterpartyRisk":
+        """A party that was left out cannot default, until a market says who it is."""
+        return attrs.evolve(self, own=self.own or own, other=self.other or other)
+
+    @property
+    def _parties(self) -> tuple[Party, Party]:
+        return self.own or Party(), self.other or Party()
 
     def bid(self, claim: Claim, model: Beliefs) -> float:
         return self.value(claim, model).price
@@ -88,7 +100,7 @@ class CounterpartyRisk(Rule):
             raise InputError(
                 f"the claim is on {len(parts)} names; CounterpartyRisk takes one, and a market simulates more"
             )
-        model, weighted = parts[0][1], bool(self.own.factor_weight or self.other.factor_weight)
+        model, weighted = parts[0][1], any(party.factor_weight for party in self._parties)
         model.require_single("CounterpartyRisk")
         if weighted and not model.default.is_random:
             raise InputError(
@@ -109,8 +121,7 @@ class CounterpartyRisk(Rule):
             with np.errstate(over="ignore", invalid="ignore"):  # reported below
                 plain = lattice.sweep()
                 grids = [
-                    GridAdjustment(lattice, plain, self.own, self.other, self.provision, side)
-                    for side in sides
+                    GridAdjustment(lattice, plain, *self._parties, self.provision, side) for side in sides
                 ]
             levels = [*levels[-1:], grids]
             plain_values.append(lattice.now(plain.values[0]))
@@ -163,7 +174,7 @@ class CounterpartyRisk(Rule):
         histories = []
         for refinement in (2, 4):
             lattice = Lattice(claim, named, weighted, refinement)
-            grid = GridAdjustment(lattice, last := lattice.sweep(), self.own, self.other, False, 1.0)
+            grid = GridAdjustment(lattice, last := lattice.sweep(), *self._parties, False, 1.0)
             rate, last, history = grid.party_hazards * literal, Sweep(0 * last.values, 0 * last.middles), []
             for _ in range(steps):
                 found = lattice.sweep(True, rate * last.middles + grid.rates.on(last.middles), rate)

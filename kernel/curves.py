@@ -66,6 +66,11 @@ class DiscountCurve:
         """Value at time 0 of one unit paid at `time`."""
         return plain(np.exp(-self._forwards.integral(time)))
 
+    def after(self, time: float) -> "DiscountCurve":
+        """The forward curve, with `time` as its time 0."""
+        points = np.append(self.knots[self.knots > time], max(self.times[-1], time + 1))
+        return DiscountCurve(points - time, self.factor(points) / self.factor(time))
+
     def forward_rate(self, time: ArrayLike) -> Values:
         """Continuously compounded rate just before `time`."""
         return plain(self._forwards.rate(time))

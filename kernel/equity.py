@@ -33,7 +33,7 @@ def stock_payoff_value(leg: StockPayoff, model: Model) -> Array:
         if is_correlated(model):
             raise InputError(
                 f"correlation is {stock.correlation:g}, and an option then has no closed form; use monte_carlo, "
-                "or CounterpartyRisk(Party(), Party()) for a grid"
+                "or CounterpartyRisk() for a grid"
             )
         with np.errstate(divide="ignore"):  # a strike of zero is always exceeded
             log_strikes = np.log(leg.strikes / forward[..., None])

@@ -96,6 +96,8 @@ class GoodDeal(Rule):
     that replaces the model's recovery.
     """
 
+    is_proportional = True
+
     hedges: tuple[Hedge, ...] = attrs.field(converter=as_hedges)
     required_return: float | None = attrs.field(default=None, validator=checks.optional(checks.non_negative))
     sharpe: float | None = attrs.field(
@@ -127,7 +129,7 @@ class GoodDeal(Rule):
                 f"recovery is {checks.shown(law)}; give a distribution on [0, 1], such as truncated_normal(0.4, 0.2)"
             )
 
-    def in_market(self, model: Model) -> "GoodDeal":
+    def in_market(self, model: Model, own: object = None, other: object = None) -> "GoodDeal":
         return attrs.evolve(self, market=model)
 
     def bid(self, claim: Claim, model: Beliefs) -> float:

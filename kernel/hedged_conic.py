@@ -39,13 +39,15 @@ class HedgedConic(Rule):
     position is then priced by `Conic`. Hedges are as for `GoodDeal`.
     """
 
+    is_proportional = True
+
     distortion: Curve = attrs.field(validator=lambda rule, field, value: check_distortion(value))
     hedges: tuple[Hedge, ...] = attrs.field(converter=as_hedges)
     market: Beliefs | None = attrs.field(default=None, kw_only=True, repr=False)
     paths: int = attrs.field(default=50_000, kw_only=True, validator=checks.whole(100))
     seed: int = attrs.field(default=0, kw_only=True, validator=checks.whole(0, MAX_SEED))
 
-    def in_market(self, model: Model) -> "HedgedConic":
+    def in_market(self, model: Model, own: object = None, other: object = None) -> "HedgedConic":
         return attrs.evolve(self, market=model)
 
     def bid(self, claim: Claim, model: Beliefs) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import SAME_ARRAY, Array, Values, frozen_array, plain
-from .checks import InputError
+from .checks import InputError, NotCoveredError
 from .claims import Claim, Priceable, as_claim
 from .factor_laws import Gaussian
 from .flows import Payments, Tag
@@ -50,7 +50,7 @@ def _covered(
 ) -> Iterator[tuple[Model, Claim]]:
     for each in claim.holdings:
         if each.leg.tag not in tags:
-            raise InputError(
+            raise NotCoveredError(
                 f"{rule} has no theory for a {each.leg.tag!r} leg; "
                 f"it covers {'CDS and bonds' if 'recovery' in tags else 'CDS'} only"
             )
@@ -63,6 +63,8 @@ class ChenFabozziSverdlove(Rule):
 
     The model has no bid; this one mirrors the ask about the mid. The liquidity rate starts at the model's time.
     """
+
+    is_proportional = True
 
     liquidity: DefaultLaw = attrs.field(validator=_factor)
 
@@ -102,6 +104,8 @@ class BuhlerTrapp(Rule):
     `bid` rate, and the hazard and the bond, ask and bid rates are `loadings` (4 by 4) times the model's own
     hazard and those three factors. It does not keep the bid below the ask.
     """
+
+    is_proportional = True
 
     bond: DefaultLaw = attrs.field(validator=_factor)
     cds: DefaultLaw | None = attrs.field(default=None, validator=_optional_factor)

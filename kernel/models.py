@@ -14,6 +14,7 @@ from .checks import InputError
 from .curves import DiscountCurve, as_curve
 from .dates import optional_date
 from .factor_laws import CIR, FactorLaw
+from .investments import Investments
 from .laws import DefaultLaw
 
 
@@ -35,6 +36,7 @@ class Model:
     """One name: discounting, a default law and the fraction recovered at default.
 
     `rate` is a continuously compounded rate or a curve. Time runs in ACT/365F years from `date`.
+    `investments` matter to indifference prices alone.
     `time` and `state` say when, and at what level of the hazard factor, the name is seen; `at` sets them.
     """
 
@@ -47,6 +49,11 @@ class Model:
         default=None, validator=checks.instance_of(Stock | None, "a Stock(spot, volatility)")
     )
     date: dt.date | None = attrs.field(default=None, converter=optional_date)
+    investments: Investments | None = attrs.field(
+        default=None,
+        kw_only=True,
+        validator=checks.instance_of(Investments | None, "Investments(sharpe, ...)"),
+    )
     time: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
     state: Values = attrs.field(default=None, kw_only=True, eq=SAME_ARRAY, hash=False)
     discount: DiscountCurve = attrs.field(init=False, repr=False, eq=False)

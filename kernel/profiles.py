@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Array, Indices, Mask
-from .checks import InputError
+from .checks import NotCoveredError
 from .claims import Claim
 from .factor_laws import decayed_time
 from .flow_table import STREAM, TIMES_DEFAULT_TIME, FlowTable
@@ -27,7 +27,7 @@ def on_default_time_alone(claim: Claim, beliefs: Beliefs, rule: str) -> list[tup
     for model, part in parts:
         model.require_single(rule)
         if needs_paths(part, model):
-            raise InputError(
+            raise NotCoveredError(
                 f"{rule} covers claims that depend on the default time alone, but this one depends on a share or "
                 "on a random hazard's level; use RiskNeutral, Conic or CounterpartyRisk"
             )
@@ -76,6 +76,13 @@ class Profile:
         return np.asarray(
             self._at_origins[parent] + self._factors[parent] * change + self._steady[parent] * elapsed
         )
+
+    def at(self, time: Array) -> Array:
+        """The payoff for a default at any time after the model's; infinity stands for none."""
+        if len(self.edges) == 1:
+            return np.full_like(time, self.survival)
+        inside = np.minimum(time, self.edges[-1])
+        return np.where(time > inside, self.survival, self.value(self.edges[1:].searchsorted(inside), inside))
 
     def _slope_terms(self, parent: Indices) -> tuple[Array, Array]:
         """The slope is D(t) (level + ramp t), plus the steady part."""

@@ -105,6 +105,8 @@ class RiskNeutral(Rule):
     `margin` is an amount per unit of notional.
     """
 
+    is_proportional = True
+
     margin: float = attrs.field(default=0.0, validator=checks.non_negative)
 
     legs = staticmethod(legs)

@@ -1,15 +1,17 @@
 """What every pricing rule offers."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from . import checks
 from .arrays import Values
-from .claims import Claim, Priceable, as_claim
+from .claims import Claim, Position, Priceable, as_claim
 from .models import Beliefs, Model, model_of
+from .parties import Party
+from .schedules import LinearSchedule, Schedule, schedule_from
 from .solvers import bracketed_root
 from .swaps import Swap, swap_terms
 
@@ -38,13 +40,29 @@ class Quote:
 class Rule(ABC):
     """A theory that turns a claim into a bid and an ask. A rule of your own defines `bid`."""
 
+    # Whether twice the size always costs twice as much. It only saves work.
+    is_proportional: ClassVar[bool] = False
+
     @abstractmethod
     def bid(self, claim: Claim, model: Beliefs) -> Values:
         """The most that the rule would pay for the claim: dirty, at the model's time."""
 
-    def in_market(self, model: Model) -> "Rule":
-        """The rule as used in a market whose current model of the name is `model`. Most rules ignore that."""
+    def in_market(self, model: Model, own: Party | None = None, other: Party | None = None) -> "Rule":
+        """The rule as used where the market's model of the name is `model`, between two parties. Most ignore that."""
         return self
+
+    def holding(self, inventory: tuple[Position, ...], horizon: float | None) -> "Rule":
+        """The rule as used by an agent with this inventory and horizon. Most ignore them."""
+        return self
+
+    def schedule(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Schedule:
+        """Prices for every volume, and demand at every price. `size` is a typical volume."""
+
+        def sides(volume: float) -> tuple[float, float]:
+            quote = self.quote(instrument, model, volume)
+            return quote.bid, quote.ask
+
+        return LinearSchedule(*sides(1.0)) if self.is_proportional else schedule_from(sides, size)
 
     def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Quote:
         """Bid and ask for `size` units in total. The ask is minus the bid for the opposite claim."""

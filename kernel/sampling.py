@@ -1,6 +1,7 @@
 """Paths of hazards and shares, and the default times that follow from them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -41,11 +42,27 @@ class Paths:
 
         return self.model.at(time, read(self.state), spot=read(self.spot))
 
+    def integrated_hazard(self) -> Array:
+        """One path's hazard, integrated up to each time."""
+        law = self.model.default
+        if self.state is None or not isinstance(law, FactorLaw):
+            return -self.model.log_survival(self.times)
+        return np.asarray(_running_sum(_hazard_increments(law, self.times, self.state[:, None]))[:, 0])
+
     def select(self, paths: Indices | int) -> "Paths":
         """Some of the paths, or one with no path axis."""
         state, spot = (None if values is None else values[:, paths] for values in (self.state, self.spot))
         default_time, weight = np.asarray(self.default_time[paths]), np.asarray(self.weight[paths])
         return Paths(self.model, self.times, default_time, weight, state, spot)
+
+
+class Jump(NamedTuple):
+    """A prescribed event at the `row`th time: the factor rises, the share returns, or the name defaults."""
+
+    row: int
+    factor: float
+    share_return: float
+    default: bool
 
 
 class Sampler:
@@ -66,7 +83,7 @@ class Sampler:
             shocks += weights[index] * self._common[purpose, index]
         return np.asarray(shocks)
 
-    def paths(self, name: str) -> Paths:
+    def paths(self, name: str, jumps: Sequence[Jump] = ()) -> Paths:
         world, times, model = self._world, self._times, self._world[name]
         model.require_single("sampling")
         steps = np.diff(times)[:, None]
@@ -78,8 +95,12 @@ class Sampler:
             moves = self._shocks(len(steps), "hazard", world.shared_factors.get(name, name), world.loadings)
             for row, shock in enumerate(moves):
                 state[row + 1] = law.factor.step(state[row], steps[row, 0], shock)
-            random_part = law.factor.weight * (state[1:] + state[:-1]) / 2 * steps
-            increments = np.diff(law.cumulative_baseline(times))[:, None] + random_part
+                for jump in jumps:
+                    if jump.row == row + 1:
+                        state[row + 1] = np.maximum(
+                            state[row + 1] + jump.factor, np.minimum(state[row + 1], 0)
+                        )
+            increments = _hazard_increments(law, times, state)
             default_time, weight = _first_passage(times, increments, threshold)
         else:
             increments = -np.diff(model.log_survival(times))[:, None]
@@ -93,7 +114,17 @@ class Sampler:
             # The cap only bites long after a default has become certain.
             growth = np.exp(_running_sum(drift + noise).clip(-300, 300))
             spot = stock.spot * growth / model.discount_factor(times)[:, None]
+        for jump in jumps:
+            if spot is not None:
+                spot[jump.row :] *= 1 + jump.share_return
+            if jump.default:
+                default_time = np.minimum(default_time, times[jump.row])
         return Paths(model, times, default_time, weight, state, spot)
+
+
+def _hazard_increments(law: FactorLaw, times: Array, state: Array) -> Array:
+    random_part = law.factor.weight * (state[1:] + state[:-1]) / 2 * np.diff(times)[:, None]
+    return np.asarray(np.diff(law.cumulative_baseline(times))[:, None] + random_part)
 
 
 def _running_sum(increments: Array) -> Array:

@@ -34,11 +34,13 @@ def increasing_roots(function: Callable[[Array], Array], at_zero: Array, guess: 
     return np.asarray(step)
 
 
-def root_between(function: Callable[[float], float], low: float, high: float) -> float:
+def root_between(
+    function: Callable[[float], float], low: float, high: float, accuracy: float = 1e-14
+) -> float:
     """The root between two points at which the function has opposite signs."""
     from scipy.optimize import brentq  # slow to import, and most prices need no solver
 
-    return float(brentq(function, low, high, xtol=1e-16, rtol=1e-14, maxiter=300, disp=False))
+    return float(brentq(function, low, high, xtol=1e-16, rtol=accuracy, maxiter=300, disp=False))
 
 
 def bracketed_root(function: Callable[[float], float], start: float, step: float, subject: str) -> float:

@@ -16,8 +16,10 @@ class Phase(IntEnum):
     SETTLE = 2
     CLOSE_OUT = 3
     ALLOCATE = 4
-    TRADE = 5
-    RECORD = 6
+    SURVEY = 5
+    TRADE = 6
+    AUCTION = 7
+    RECORD = 8
 
 
 class Calendar:
@@ -36,6 +38,10 @@ class Calendar:
     def after(self, opening: int, business_days: int) -> int:
         """The first opening at least `business_days` after another; the number of openings if none is."""
         return max(opening, int(self.business_days.searchsorted(self.business_days[opening] + business_days)))
+
+    def every(self, business_days: int) -> list[int]:
+        """The first opening, and the first in each later period of `business_days`."""
+        return [0, *(1 + np.flatnonzero(np.diff(self.business_days // business_days))).tolist()]
 
 
 class Clock(simpy.Environment):

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from simpy.events import ProcessGenerator
 
-from .auctions import replace_member
 from .clock import Phase
+from .default_auctions import replace_member
 from .events import Cause, Default
 from .settlement import Failure, Payment, settle_on_path
 from .state import State

@@ -37,5 +37,18 @@ class Execution(NamedTuple):
     seller: str
     contract: str
     size: float
+    venue: str
+    rounds: int
     price: float
     mark: float
+
+
+class Survey(NamedTuple):
+    """A market maker's bid and ask for one unit: clean upfronts for a CDS, and dirty prices otherwise."""
+
+    path: int
+    day: int
+    dealer: str
+    contract: str
+    bid: float
+    ask: float

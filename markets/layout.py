@@ -14,6 +14,7 @@ from .provisions import provisions
 
 _BYTES_A_BATCH = 200e6
 _MAX_BYTES_A_PATH = 500e6
+_BUSY_BATCH = 8
 _MAX_BATCH = 4 * PATHS_A_BLOCK
 
 
@@ -38,18 +39,26 @@ class Layout:
         models = self.listing.world.models
         self.recoveries = [models.get(agent.name, agent).recovery for agent in self.agents]
         self.router = Router(self.agents)
+        self._traded = self.router.possible_pairs(bool(market.trading.auction_every))
         self._book_trades()
-        self.provisions = provisions(
-            self.sets, self.agents, self.listing, self.positions, self.router.possible_pairs()
-        )
+        self.provisions = provisions(self.sets, self.agents, self.listing, self.positions, self._traded)
         largest = np.argsort(-(abs(self.positions) @ self.listing.unit_notionals), kind="stable")
         self.followed = np.sort(largest[: market.followed_sets])
         # Amounts below this are rounding, and fail nobody.
-        self.tolerance = 1e-13 * max(abs(self.positions).sum(), *(each.trade_size for each in self.agents))
+        self.tolerance = 1e-13 * max(
+            abs(self.positions).sum(), *(each.trade_size or each.cash for each in self.agents)
+        )
         self.bytes_a_path = self._bytes_a_path()
         # The batch follows from the market's size alone, so the number of workers cannot change results.
         fitting = max(int(_BYTES_A_BATCH / self.bytes_a_path), 1)
-        self.batch_size: int = min(2 ** (fitting.bit_length() - 1), _MAX_BATCH)
+        # Where agents' own decisions take most of the time, small batches cost little and share out better.
+        trading = market.trading
+        busy = (
+            trading.auction_every
+            or trading.survey_every
+            or sum(each.arrival_rate for each in self.agents) > 20
+        )
+        self.batch_size: int = min(2 ** (fitting.bit_length() - 1), _BUSY_BATCH if busy else _MAX_BATCH)
 
     def _book_trades(self) -> None:
         entries = []
@@ -59,7 +68,7 @@ class Layout:
             with checks.located(f"trade {number}"):
                 for pair, share in self.router.legs(*sides, trade.contract, instrument, trade.clearing):
                     entries.append((pair, column, share * trade.size, trade.price))
-        pairs = self.router.possible_pairs() | {entry[0] for entry in entries}
+        pairs = self._traded | {entry[0] for entry in entries}
         if not pairs:
             raise InputError("trades is empty and no agent comes to trade; add a trade or an arrival_rate")
         self.sets = NettingSets(self.market, self.agents, pairs, len(self.account_names))

@@ -9,9 +9,10 @@ from ..instruments import Instrument
 from ..kernel import CIR, Claim, DefaultLaw, FlatHazard, InputError, Model, StockPayoff, World, checks
 from ..kernel.dates import DAYS_A_YEAR
 from ..kernel.factor_laws import FactorLaw
-from ..kernel.sampling import negative_hazard_share
+from ..kernel.sampling import Jump, negative_hazard_share
 from ..kernel.valuation import Valuer
 from .market import Market
+from .settings import Shock
 
 # Any Monday serves where neither the market nor its contracts have a date.
 _UNDATED_START = dt.date(2024, 1, 1)
@@ -24,6 +25,7 @@ class Listing:
     def __init__(self, market: Market) -> None:
         self.date, self.settle_at_default = _start_date(market), market.settle_at_default
         self.world = _full_world(market, self.date)
+        self.jumps = _jumps(market, self.world)
         self.discount = next(iter(self.world.models.values())).discount
         self.contracts: dict[str, Instrument] = {}
         for name, contract in sorted(market.contracts.items()):
@@ -102,6 +104,29 @@ def _full_world(market: Market, date: dt.date) -> World:
             start = source.factor.x0 if models[name].state is None else models[name].state
             law = attrs.evolve(source.factor, x0=start, shift=agent.hazard, weight=weight)
             shared[agent.name] = shared.get(name, name)
-        if agent.hazard or agent.factor_weights:
+        shocked = agent.name not in models and any(shock.name == agent.name for shock in market.shocks)
+        if agent.hazard or agent.factor_weights or shocked:
             models[agent.name] = Model(first.rate, law, agent.recovery, date=date)
     return attrs.evolve(market.world, models=models, shared_factors=shared)
+
+
+def _jumps(market: Market, world: World) -> dict[str, list[Jump]]:
+    jumps: dict[str, list[Jump]] = {}
+    for number, shock in enumerate(market.shocks, 1):
+        with checks.located(f"shock {number}"):
+            checks.require("it", shock, Shock, "a Shock")
+            checks.choice(
+                "name", shock.name, dict.fromkeys([*world.models, *(agent.name for agent in market.agents)])
+            )
+            checks.whole_number("day", shock.day, 1, market.days)
+            model = world[shock.name]
+            weight = model.default.factor.weight if isinstance(model.default, FactorLaw) else 0.0
+            if shock.hazard and not weight:
+                raise InputError(
+                    f"hazard is {shock.hazard:g}, but {shock.name!r} has no factor to move; give it a CIR law"
+                )
+            if shock.share_return:
+                model.require_stock()
+        jump = Jump(shock.day, shock.hazard and shock.hazard / weight, shock.share_return, shock.default)
+        jumps.setdefault(shock.name, []).append(jump)
+    return jumps

@@ -11,6 +11,7 @@ from ..instruments import Instrument
 from ..kernel import InputError, World, checks
 from ..kernel.dates import optional_date
 from .agreements import Agreement
+from .settings import Shock, Trading
 
 MAX_DAYS = 36_500
 MAX_AGENTS = 10_000
@@ -68,6 +69,12 @@ class Market:
         default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
     )
     followed_sets: int = attrs.field(default=12, kw_only=True, validator=checks.whole(0, 500))
+    trading: Trading = attrs.field(
+        factory=Trading, kw_only=True, validator=checks.instance_of(Trading, "Trading(...)")
+    )
+    shocks: Sequence[Shock] = attrs.field(
+        default=(), kw_only=True, validator=checks.instance_of(list | tuple, "a list")
+    )
     default_payout: float | Sequence[float] = attrs.field(default=1.0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:

@@ -14,6 +14,8 @@ from .agreements import Agreement
 from .ledger import Links
 from .market import BILATERAL, Market
 
+_MOST_PAIRS = 4_000_000
+
 
 class Pair(NamedTuple):
     """A netting set, valued from the side of `first`. Under a CCP's terms, `first` is the one that calls margin."""
@@ -54,14 +56,20 @@ class Router:
         if left > 1e-12:
             yield Pair(min(buyer, seller), max(buyer, seller)), left if buyer < seller else -left
 
-    def possible_pairs(self) -> set[Pair]:
+    def possible_pairs(self, with_auctions: bool) -> set[Pair]:
         """The sets that trading in the market could fill."""
         pairs = {Pair(ccp, member, ccp) for ccp, members in self.members.items() for member in members}
         makers = [index for index, agent in enumerate(self._agents) if agent.makes_markets]
-        for index, agent in enumerate(self._agents):
-            if agent.arrival_rate:
-                pairs |= {Pair(min(index, maker), max(index, maker)) for maker in makers if maker != index}
-        return pairs
+        visitors = [index for index, agent in enumerate(self._agents) if agent.arrival_rate]
+        takers = makers + visitors if with_auctions else visitors
+        if len(takers) * len(makers + visitors) > _MOST_PAIRS:
+            raise InputError(
+                f"{len(takers):,} agents could trade in over {_MOST_PAIRS:,} pairs; use fewer, or no auctions"
+            )
+        others = takers if with_auctions else makers
+        return pairs | {
+            Pair(min(one, other), max(one, other)) for one in takers for other in others if one != other
+        }
 
 
 class NettingSets:

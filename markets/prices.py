@@ -37,7 +37,9 @@ class Prices:
         self._listing, self._times, self._count = listing, calendar.times, streams.count
         # Factors move on every calendar day, so the days on which the market opens cannot change them.
         sampler = Sampler(listing.world, np.arange(calendar.days[-1] + 1) / DAYS_A_YEAR, streams)
-        self.paths: dict[str, Paths] = {name: sampler.paths(name) for name in listing.world.models}
+        self.paths: dict[str, Paths] = {
+            name: sampler.paths(name, listing.jumps.get(name, ())) for name in listing.world.models
+        }
         self.discounts: Array = listing.discount.factor(calendar.times)
         self.default_times = np.array([self.paths[name].default_time for name in listing.references])
         self._flows: dict[str, _Flows] = defaultdict(lambda: _Flows(len(calendar), len(listing.claims)))

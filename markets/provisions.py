@@ -12,18 +12,20 @@ from .listing import Listing
 from .netting import NettingSets, Pair
 
 
-def party(agent: Agent, reference: str, world: World, agreement: Agreement) -> Party:
-    """An agent as `CounterpartyRisk` sees it in a trade on `reference`."""
-    terms = agreement.term("ratio", agent.name), agreement.term("collateral_spread", agent.name)
+def collateral_terms(agent: Agent, agreement: Agreement) -> tuple[float, float]:
+    return agreement.term("ratio", agent.name), agreement.term("collateral_spread", agent.name)
+
+
+def party(agent: Agent, reference: str, world: World, agreement: Agreement) -> Party | None:
+    """An agent as `CounterpartyRisk` sees it in a trade on `reference`; None if the rule cannot follow its hazard."""
+    terms = collateral_terms(agent, agreement)
     if (model := world.models.get(agent.name)) is None:
         return Party(0.0, agent.recovery, *terms)
     if isinstance(model.default, FlatHazard):
         return Party(float(model.default.hazard), model.recovery, *terms)
     if isinstance(law := model.default, Diffusion) and world.shared_factors.get(agent.name) == reference:
         return Party(law.shift, model.recovery, *terms, law.weight)
-    raise InputError(
-        f"{agent.name!r} has a hazard that the rule cannot follow; use a flat one, with factor_weights on {reference!r}"
-    )
+    return None
 
 
 def provisions(
@@ -44,6 +46,10 @@ def provisions(
                 )
             for name in names:
                 own, other = (party(agents[agent], name, listing.world, agreement) for agent in pair[:2])
+                if not (own and other):
+                    raise InputError(
+                        f"provision needs both hazards flat, or with factor_weights on {name!r}; change them"
+                    )
                 found[row] = (
                     name,
                     CounterpartyRisk(own, other).value(portfolio(listing.claims, sizes), listing.world),

@@ -11,7 +11,7 @@ import pandas as pd
 from ..instruments import CDS
 from ..kernel import Paths, par_spread
 from ..kernel.arrays import Array
-from .events import Cause, Default, Execution, Loss
+from .events import Cause, Default, Execution, Loss, Survey
 from .exposures import Exposures
 from .state import State
 
@@ -45,6 +45,7 @@ class Record:
     defaults: pd.DataFrame
     losses: pd.DataFrame
     trades: pd.DataFrame
+    quotes: pd.DataFrame
     journal: pd.DataFrame | None
 
 
@@ -60,7 +61,7 @@ class Recorder:
         self._series: dict[tuple[str, str], list[Array]] = defaultdict(list)
         self._calls, self._called, self._called_before, self._margin = np.zeros((4, state.streams.count))
         self._peak_outflow = np.zeros_like(state.cash)
-        self._last_sampled = 0
+        self._last_sampled = self._trades_before = 0
         self._exposures = Exposures(state)
 
     def observe(self) -> None:
@@ -82,11 +83,16 @@ class Recorder:
         rows, sides = state.sets.margin_rows, state.sets.margin_sides
         np.subtract.at(exposure, rows, state.margin * ((owed[rows] > 0) == sides[:, None]))
         daily_calls = (self._called - self._called_before) / max(state.opening - self._last_sampled, 1)
+        volume = np.zeros_like(daily_calls)
+        for trade in state.executions[self._trades_before :]:
+            volume[trade.path] += trade.size / max(state.opening - self._last_sampled, 1)
+        self._trades_before = len(state.executions)
         self._called_before, self._last_sampled = self._called.copy(), state.opening
         snapshot = {
             ("exposure", "before collateral"): np.abs(state.value + state.unpaid).sum(axis=0),
             ("exposure", "after collateral"): np.maximum(exposure, 0).sum(axis=0),
             ("collateral_called", "market"): daily_calls,
+            ("volume", "market"): volume,
             ("initial_margin", "market"): state.margin.sum(axis=0),
             ("failed_agents", "market"): state.failed.sum(axis=0).astype(float),
             **self._exposures.snapshot(),
@@ -112,7 +118,12 @@ class Recorder:
             "profit": state.equity() * state.ledger.discount
             - (layout.opening_cash[:-2] + layout.other_assets * state.ledger.discount)[:, None],
             "peak_cash_call": self._peak_outflow,
+            "volume": np.zeros_like(state.cash),
         }
+        for trade in state.executions:
+            by_agent["volume"][[layout.index[trade.buyer], layout.index[trade.seller]], trade.path] += (
+                trade.size
+            )
         for default in state.defaults:
             by_agent[f"failed_{default.cause}"][layout.index[default.agent], default.path] = 1.0
         for loss in state.losses:
@@ -147,6 +158,7 @@ class Recorder:
             defaults=defaults,
             losses=losses,
             trades=trades,
+            quotes=self._table(state.surveys, Survey._fields),
             journal=self._journal(),
         )
 

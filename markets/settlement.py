@@ -73,7 +73,7 @@ def _take_back(
     before[layout.custodian :] = np.inf
 
     def raise_cash(agent: int, shortfall: float) -> float:
-        wanted = layout.agents[agent].raise_cash(shortfall, shared.of(agent))
+        wanted = shared.agent(agent).raise_cash(shortfall, shared.of(agent))
         amount = checks.non_negative.number(f"the cash raised by {layout.account_names[agent]!r}", wanted)
         ledger.transfer("borrowing", path, layout.outside, agent, amount)
         state.borrowed[agent, path] += amount

@@ -10,7 +10,7 @@ from .layout import Layout
 from .market import Market
 from .records import Record, Recorder
 from .state import State
-from .trading import visits
+from .trading import auctions, surveys, visits
 
 _MAX_BYTES = 4e9
 
@@ -34,6 +34,12 @@ def run_batch(layout: Layout, streams: Streams, journal: bool = False) -> Record
     for agent, visitor in enumerate(layout.agents):
         for path in range(streams.count if visitor.arrival_rate else 0):
             state.clock.process(visits(state, path, agent))
+    for routine, every in (
+        (auctions, layout.market.trading.auction_every),
+        (surveys, layout.market.trading.survey_every),
+    ):
+        if every:
+            state.clock.process(routine(state, layout.calendar.every(every)))
     state.clock.run()
     return recorder.finish()
 

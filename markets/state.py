@@ -4,13 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..agents import Order
 from ..kernel.arrays import Array
 from ..kernel.streams import Streams
 from .book import Book
 from .clock import Clock
-from .events import Default, Execution, Loss
+from .events import Default, Execution, Loss, Survey
 from .layout import Layout
 from .ledger import Ledger
+from .news import Minds
 from .prices import Prices
 
 
@@ -45,6 +47,9 @@ class State:
         self.missed = np.zeros(streams.count)
         self.defaults: list[Default] = []
         self.losses: list[Loss] = []
+        self.surveys: list[Survey] = []
+        self.waiting: dict[int, list[tuple[int, Order]]] = defaultdict(list)
+        self.minds = Minds(layout, self.prices, streams)
         self.executions: list[Execution] = []
 
     @property

@@ -1,16 +1,19 @@
-"""Agents' visits to the market, and the trades that follow."""
+"""Trading through time: clients' visits, call auctions and surveys of quotes."""
+
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from simpy.events import ProcessGenerator
 
 from ..agents import Order
-from ..kernel import checks
+from ..kernel import NotCoveredError, Schedule, checks
+from ..kernel.schedules import limited
 from .clock import Phase
-from .events import Execution
+from .events import Execution, Survey
 from .state import State
+from .venues import allocate, auction, one_way, posted_schedule
 from .views import PathView
-
-_DEALERS_ASKED = 3
 
 
 def visits(state: State, path: int, agent: int) -> ProcessGenerator:
@@ -24,35 +27,143 @@ def visits(state: State, path: int, agent: int) -> ProcessGenerator:
         if state.failed[agent, path]:
             return
         shared, random = PathView(state, path), state.streams.generator("order", *key, time)
-        if (order := visitor.order(shared.of(agent), random)) and order.size:
+        if (order := shared.agent(agent).order(shared.of(agent), random)) and order.size != 0:
             checks.choice(f"the contract that {visitor.name!r} orders", order.contract, shared.contracts)
-            _request(shared, agent, order, random)
+            if state.layout.market.trading.venue == "auction":
+                state.waiting[path].append((agent, order))
+            else:
+                _serve(shared, agent, order, random)
         time += arrivals.exponential(1 / visitor.arrival_rate)
 
 
-def _request(shared: PathView, client: int, order: Order, random: np.random.Generator) -> None:
-    state, agents = shared.state, shared.state.layout.agents
-    makers = [index for index, each in enumerate(agents) if each.makes_markets and index != client]
-    asked = [maker for maker in random.permutation(makers).tolist() if not state.failed[maker, shared.path]]
-    contract = shared.contracts[order.contract]
-    quotes = {
-        index: agents[index].observe(shared.of(index), contract.reference).quote(contract, order.size)
-        for index in [client, *asked[:_DEALERS_ASKED]]
-    }
-    limit = quotes.pop(client).bid
-    best = min(quotes, key=lambda maker: quotes[maker].ask, default=None)
-    if best is not None and quotes[best].ask <= limit:
-        buyer, seller = (client, best) if order.size > 0 else (best, client)
-        execute(
-            state, shared.path, buyer, seller, order.contract, abs(order.size), quotes[best].ask / order.size
+def makers(shared: PathView) -> list[int]:
+    state = shared.state
+    return [
+        index
+        for index, each in enumerate(state.layout.agents)
+        if each.makes_markets and not state.failed[index, shared.path]
+    ]
+
+
+def schedules(
+    shared: PathView, agents: Iterable[int], contract: str, facing: int | None = None
+) -> dict[int, Schedule]:
+    """The answers of those agents whose rules cover the contract."""
+    instrument, found = shared.contracts[contract], {}
+    for agent in agents:
+        try:
+            found[agent] = shared.observer(agent, instrument.reference, facing).schedule(instrument)
+        except NotCoveredError:
+            continue
+    return found
+
+
+def _ordered(schedule: Schedule, order: Order) -> Schedule:
+    return (
+        schedule if order.size is None else one_way(schedule, math.copysign(1, order.size), abs(order.size))
+    )
+
+
+def _serve(shared: PathView, client: int, order: Order, random: np.random.Generator) -> None:
+    layout, trading = shared.state.layout, shared.state.layout.market.trading
+    asked = [maker for maker in random.permutation(makers(shared)).tolist() if maker != client]
+    own = schedules(shared, [client], order.contract)
+    offers = schedules(shared, sorted(asked[: trading.dealers_asked]) if own else [], order.contract, client)
+    if trading.venue == "posted":
+        sizes = {maker: layout.agents[maker].trade_size or trading.quote_size or 0.0 for maker in offers}
+        offers = {maker: posted_schedule(each, sizes[maker]) for maker, each in offers.items()}
+    if offers:
+        wanted = _ordered(own[client], order)
+        buys = (
+            wanted.bid - min(each.ask for each in offers.values())
+            >= max(each.bid for each in offers.values()) - wanted.ask
         )
+        deal_with(shared, client, wanted, offers, order.contract, 1.0 if buys else -1.0, trading.venue)
+
+
+def deal_with(
+    shared: PathView,
+    client: int,
+    wanted: Schedule,
+    offers: dict[int, Schedule],
+    contract: str,
+    side: float,
+    venue: str,
+) -> float:
+    """Allocate a client's interest between offers and book the trades. Returns what the client pays."""
+    names = [shared.state.layout.account_names[agent] for agent in (*offers, client)]
+    found = allocate(wanted, list(offers.values()), names, side)
+    for maker, size, payment in zip(offers, found.volumes.tolist(), found.payments.tolist(), strict=True):
+        if size > shared.state.layout.tolerance:
+            buyer, seller = (client, maker) if side > 0 else (maker, client)
+            execute(shared, buyer, seller, contract, size, side * payment / size, venue, len(found.rounds))
+    return found.cost
+
+
+def auctions(state: State, openings: Sequence[int]) -> ProcessGenerator:
+    """Market makers, and clients who have been waiting, meet in each contract in turn."""
+    for opening in openings:
+        yield state.clock.at(opening, Phase.AUCTION)
+        for path in range(state.streams.count):
+            shared, waiting = PathView(state, path), state.waiting.pop(path, [])
+            for contract in shared.contracts:
+                orders = {
+                    agent: order
+                    for agent, order in waiting
+                    if order.contract == contract and not state.failed[agent, path]
+                }
+                _auction(shared, contract, orders)
+
+
+def _auction(shared: PathView, contract: str, orders: dict[int, Order]) -> None:
+    layout = shared.state.layout
+    bids = schedules(shared, sorted({*makers(shared), *orders}), contract)
+    if len(bids) < 2:
+        return
+    bids |= {agent: _ordered(bids[agent], order) for agent, order in orders.items() if agent in bids}
+    found = auction(list(bids.values()), [layout.account_names[agent] for agent in bids])
+    left = dict(zip(bids, found.volumes.tolist(), strict=True))
+    # The largest buyer meets the largest seller, which needs few trades.
+    while (size := min(max(left.values()), -min(left.values()))) > max(
+        layout.tolerance, 1e-12 * found.volume
+    ):
+        buyer, seller = max(left, key=left.__getitem__), min(left, key=left.__getitem__)
+        execute(shared, buyer, seller, contract, size, found.marginal_price, "auction", len(found.rounds))
+        left[buyer], left[seller] = left[buyer] - size, left[seller] + size
+
+
+def surveys(state: State, openings: Sequence[int]) -> ProcessGenerator:
+    """Record the prices of each market maker that would trade both ways."""
+    layout, size = state.layout, state.layout.market.trading.quote_size or 0.0
+    for opening in openings:
+        yield state.clock.at(opening, Phase.SURVEY)
+        for path in range(state.streams.count):
+            shared = PathView(state, path)
+            for contract, instrument in shared.contracts.items():
+                for maker, schedule in schedules(shared, makers(shared), contract).items():
+                    posted = posted_schedule(limited(schedule, -size, size), size)
+                    if not np.isfinite(sides := np.array([posted.bid, posted.ask])).all():
+                        continue
+                    if hasattr(instrument, "swap_terms"):
+                        model = shared.model(instrument.reference)
+                        sides = instrument.swap_terms(model).clean_upfront(sides, model)
+                    state.surveys.append(
+                        Survey(path, state.ledger.day, layout.account_names[maker], contract, *sides.tolist())
+                    )
 
 
 def execute(
-    state: State, path: int, buyer: int, seller: int, contract: str, size: float, price: float
+    shared: PathView,
+    buyer: int,
+    seller: int,
+    contract: str,
+    size: float,
+    price: float,
+    venue: str,
+    rounds: int,
 ) -> None:
     """Book a trade, through a CCP where one takes it and has not failed."""
-    layout = state.layout
+    state, path, layout = shared.state, shared.path, shared.state.layout
     column, route = (
         layout.listing.column[contract],
         (buyer, seller, contract, layout.listing.contracts[contract]),
@@ -62,7 +173,10 @@ def execute(
         legs = list(layout.router.legs(*route, "bilateral"))
     for pair, share in legs:
         state.add_position(path, state.sets.index[pair], column, share * size, price)
-    names, mark = layout.account_names, float(state.marks[column, path])
+    parties, mark = (
+        (layout.account_names[buyer], layout.account_names[seller]),
+        float(state.marks[column, path]),
+    )
     state.executions.append(
-        Execution(path, state.ledger.day, names[buyer], names[seller], contract, size, float(price), mark)
+        Execution(path, state.ledger.day, *parties, contract, size, venue, rounds, float(price), mark)
     )

@@ -4,9 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..agents import Agent
 from ..instruments import Instrument
-from ..kernel import Model
+from ..kernel import Model, Party
 from ..kernel.arrays import Array, Indices
+from .agreements import Agreement
+from .netting import Pair
+from .provisions import collateral_terms, party
 from .state import State
 
 
@@ -31,14 +35,23 @@ class PathView:
             )
         return self._models[name]
 
-    def of(self, agent: int) -> "AgentView":
-        return AgentView(self, agent)
+    def of(self, agent: int, facing: int | None = None) -> "AgentView":
+        return AgentView(self, agent, facing)
+
+    def agent(self, agent: int) -> Agent:
+        """The agent with what it has learnt on this path."""
+        return self.state.minds.agent(agent, self.path, self.state.ledger.day)
+
+    def observer(self, agent: int, reference: str | None, facing: int | None = None) -> Agent:
+        """The agent ready to price a name."""
+        return self.agent(agent).observe(self.of(agent, facing), reference)
 
 
 class AgentView:
     """An `agents.View`."""
 
-    def __init__(self, shared: PathView, agent: int) -> None:
+    def __init__(self, shared: PathView, agent: int, facing: int | None) -> None:
+        self._facing = facing
         self._shared, self._state, self._path, self._agent = shared, shared.state, shared.path, agent
 
     @property
@@ -70,6 +83,29 @@ class AgentView:
             column = state.layout.listing.column[name]
             positions[name], held[column] = float(held[column]), 0.0
         return positions
+
+    @property
+    def horizon(self) -> float:
+        return float(self._state.layout.listing.maturities.max())
+
+    def parties(self, reference: str | None) -> tuple[Party, Party] | tuple[()]:
+        state, pair = self._state, (self._agent, self._facing)
+        if self._facing is None:
+            return ()
+        agreement = state.sets.agreements[state.sets.index[Pair(*sorted((self._agent, self._facing)))]]
+        own, other = (
+            self._party(state.layout.agents[agent or 0], str(reference), agreement) for agent in pair
+        )
+        return own, other
+
+    def _party(self, agent: Agent, reference: str, agreement: Agreement) -> Party:
+        """Exact where the rule can follow the agent's hazard; else that hazard as it stands today."""
+        state, world = self._state, self._state.layout.listing.world
+        if exact := party(agent, reference, world, agreement):
+            return exact
+        model = state.prices.paths[agent.name].select(self._path).model_at(state.time)
+        hazard = max(-float(model.log_survival(np.asarray(state.time + 1))), 0.0)
+        return Party(hazard, model.recovery, *collateral_terms(agent, agreement))
 
     def mark(self, contract: str) -> float:
         return float(self._state.marks[self._state.layout.listing.column[contract], self._path])

@@ -45,7 +45,7 @@ def test_table_plot_and_errors(tmp_path, monkeypatch):
 )
 def test_a_dealer_in_a_scenario_quotes_by_any_rule(tmp_path, rule):
     text = SMALL.replace("hazard = 3.0", f"pricing = {{ {rule} }}")
-    text = text.replace("cash = 50", "cash = 50, arrival_rate = 20, hazard_multiple = 3")
+    text = text.replace("cash = 50", "cash = 50, arrival_rate = 20, hazard_multiple = 3, trade_size = 1")
     assert run(Scenario.load(scenario_file(tmp_path, text)), paths=4).paths.trades.sum() > 0
 
 

@@ -44,7 +44,7 @@ def fragile_market(seed):
         )
         for index in range(rng.integers(3, 7))
     ]
-    agents.append(Investor("fund", cash=2, arrival_rate=20, hazard_multiple=1.5))
+    agents.append(Investor("fund", cash=2, arrival_rate=20, hazard_multiple=1.5, trade_size=1))
     trades = [
         Trade(
             *(agents[side].name for side in rng.choice(len(agents), 2, replace=False)),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernel import InputError
+from ..kernel import NotCoveredError
 from ..kernel.arrays import Array
 from .netting import Pair
 from .state import State
@@ -33,17 +33,17 @@ def replace_member(state: State, path: int, row: int) -> None:
 
 def _discount(shared: PathView, member: int, held: Array) -> float:
     """How far below the marks a member bids for positions; infinite if its rule cannot value them."""
-    listing, agent = shared.state.layout.listing, shared.state.layout.agents[member]
+    listing = shared.state.layout.listing
     tradable = {listing.column[name] for name in shared.contracts}
-    view, discount = shared.of(member), 0.0
+    discount = 0.0
     for name, part in listing.columns_of.items():
         columns = [column for column in range(part.start, part.stop) if held[column] and column in tradable]
         if columns:
             size = float(np.abs(held[columns]).sum())
             lot = [(listing.instruments[column], held[column] / size) for column in columns]
             try:
-                bid = agent.observe(view, name).quote(lot, size).bid
-            except InputError:
+                bid = shared.observer(member, name).quote(lot, size).bid
+            except NotCoveredError:
                 return np.inf
             discount += held[columns] @ shared.state.marks[columns, shared.path] - bid
     return discount
