@@ -3,21 +3,55 @@
 from .base import Agent
 from .ccp import CCP
 from .learning import Learning, News
-from .margins import MarginModel, ProportionalMargin
+from .margins import (
+    AnticyclicalMargin,
+    JumpToDefaultMargin,
+    MarginModel,
+    ProportionalMargin,
+    ScenarioMargin,
+    SensitivityMargin,
+)
 from .traders import Dealer, Investor, Seller
-from .views import Order, Portfolios, View
+from .views import Announcement, Order, Portfolios, View
+from .waterfall import (
+    Assessments,
+    DefaulterFund,
+    DefaulterMargin,
+    GainsHaircut,
+    Layer,
+    OwnCapital,
+    Resources,
+    SurvivorsFund,
+    TearUp,
+    allocate_loss,
+)
 
 __all__ = [
     "CCP",
     "Agent",
+    "Announcement",
+    "AnticyclicalMargin",
+    "Assessments",
     "Dealer",
+    "DefaulterFund",
+    "DefaulterMargin",
+    "GainsHaircut",
     "Investor",
+    "JumpToDefaultMargin",
+    "Layer",
     "Learning",
     "MarginModel",
     "News",
     "Order",
+    "OwnCapital",
     "Portfolios",
     "ProportionalMargin",
+    "Resources",
+    "ScenarioMargin",
     "Seller",
+    "SensitivityMargin",
+    "SurvivorsFund",
+    "TearUp",
     "View",
+    "allocate_loss",
 ]

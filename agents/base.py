@@ -1,7 +1,7 @@
 """What all agents share: beliefs, a pricing rule and finite cash."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import Any, ClassVar, Self
 
@@ -20,7 +20,7 @@ from .views import Order, View
 _optional_amount = checks.optional(checks.positive)
 
 
-def _check_name(agent: object, field: Any, name: Any) -> None:
+def check_name(agent: object, field: Any, name: Any) -> None:
     if not isinstance(name, str) or not name.strip() or len(name) > 200:
         raise InputError(f"name is {checks.shown(name)}; it must be text of 1 to 200 characters")
 
@@ -48,12 +48,13 @@ class Agent:
     which `learning` updates. It comes to trade `arrival_rate` times a year on average. It pays calls from `cash`
     and then from `credit_line`; `other_assets` count toward solvency but cannot be spent. It fails by itself at
     the rate `hazard`, plus `factor_weights` times one name's hazard factor, or else with the world's name that it
-    shares; creditors then get `recovery`.
+    shares; creditors then get `recovery`. While its own cash is below `minimum_cash` it unwinds positions. A client
+    clears through the first of `clears_through` that has not failed.
     """
 
     makes_markets: ClassVar[bool] = False
 
-    name: str = attrs.field(validator=_check_name)
+    name: str = attrs.field(validator=check_name)
     beliefs: Beliefs | None = attrs.field(
         default=None, validator=checks.instance_of(Model | World | None, "a Model or a World")
     )
@@ -75,6 +76,10 @@ class Agent:
     trade_size: float | None = attrs.field(default=None, kw_only=True, validator=_optional_amount)
     position_limit: float | None = attrs.field(
         default=None, kw_only=True, validator=checks.optional(checks.non_negative)
+    )
+    minimum_cash: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
+    clears_through: Sequence[str] = attrs.field(
+        default=(), kw_only=True, validator=checks.instance_of(list | tuple, "a list of members' names")
     )
     horizon: float | None = attrs.field(
         default=None, kw_only=True, validator=checks.optional(checks.future_time)
@@ -164,3 +169,8 @@ class Agent:
     def raise_cash(self, shortfall: float, view: View) -> float:
         """How much to borrow when today's payments exceed cash by `shortfall`. Less means a missed call."""
         return min(shortfall, max(self.credit_line - view.borrowed, 0.0))
+
+    def unwind(self, view: View) -> list[Order]:
+        """What to sell at any price on a day that ends short of `minimum_cash`: that share of every position."""
+        share = min(1 - (view.cash - view.borrowed) / self.minimum_cash, 1.0)
+        return [Order(contract, -share * size) for contract, size in view.positions.items() if size]

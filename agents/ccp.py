@@ -1,16 +1,21 @@
 """The central counterparty."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import attrs
+import numpy as np
 
 from ..instruments import Instrument
 from ..instruments.cds import CreditSwap
-from ..kernel import checks
-from .base import Agent
-from .margins import MarginModel, margin_model
+from ..kernel import ClearingTerms, checks
+from ..kernel.arrays import Array
+from ..kernel.dates import BUSINESS_DAYS_A_YEAR
+from .base import Agent, check_name
+from .margins import MarginModel, NormalPortfolio, ProportionalMargin, SensitivityMargin, margin_model
 from .traders import Dealer
 from .views import View
+from .waterfall import STANDARD_WATERFALL, Layer
 
 
 @attrs.frozen
@@ -19,11 +24,30 @@ class CCP(Agent):
 
     `margin` is a model, or a fraction of notional. `members` defaults to every dealer. `products` gives the
     share of each trade that is cleared, by contract name or instrument class; it defaults to all of every
-    CDS. A failed member's book is auctioned after `margin_period` business days.
+    CDS. Each side pays `fee` on the notional cleared.
+
+    The default fund covers the two largest losses beyond margin under `stress`, which defaults to
+    `liquidation_cost` times notional. It is resized every `fund_every` business days. A failed member's book is
+    auctioned after `margin_period` business days, and the loss runs down `waterfall`. `fund_loss_probability`
+    is what dealers expect when they choose positions in `markets.clear`.
     """
 
-    name: str = "ccp"
-    margin: float | MarginModel = attrs.field(default=0.03, kw_only=True)
+    name: str = attrs.field(default="ccp", validator=check_name)
+    beliefs: None = attrs.field(default=None, init=False, repr=False)
+    risk_aversion: float = attrs.field(default=0.0, init=False, repr=False)
+    margin: float | MarginModel = attrs.field(factory=SensitivityMargin, kw_only=True)
+    liquidation_cost: float = attrs.field(default=0.06, kw_only=True, validator=checks.fraction)
+    stress: MarginModel | None = attrs.field(
+        default=None, kw_only=True, validator=checks.instance_of(MarginModel | None, "a margin model")
+    )
+    fee: float = attrs.field(default=0.0, kw_only=True, validator=checks.fraction)
+    fund_loss_probability: float = attrs.field(default=0.0, kw_only=True, validator=checks.fraction)
+    fund_every: int = attrs.field(default=20, kw_only=True, validator=checks.whole(1))
+    waterfall: Sequence[Layer] = attrs.field(
+        default=STANDARD_WATERFALL,
+        kw_only=True,
+        validator=checks.instance_of(list | tuple, "a list of layers"),
+    )
     members: Sequence[str] | None = attrs.field(
         default=None, kw_only=True, validator=checks.instance_of(list | tuple | None, "a list of names")
     )
@@ -34,8 +58,30 @@ class CCP(Agent):
 
     def __attrs_post_init__(self) -> None:
         margin_model("margin", self.margin)
+        for layer in self.waterfall:
+            checks.require("a layer of waterfall", layer, Layer, "a Layer, such as DefaulterMargin()")
         for product, share in (self.products or {}).items():
             checks.fraction.number(f"products[{product!r}]", share)
+
+    @property
+    def stress_model(self) -> MarginModel:
+        return self.stress or ProportionalMargin(self.liquidation_cost)
+
+    def fund_shares(self, beyond_margin: Array) -> Array:
+        """Each member's share of the fund, from its stress loss beyond margin. Members are on the first axis."""
+        cover_two = np.sort(beyond_margin, axis=0)[-2:].sum(axis=0)
+        return np.asarray(cover_two * beyond_margin / np.maximum(beyond_margin.sum(axis=0), 1e-300))
+
+    def terms(self, notional: float, volatility: float, funding_rate: float) -> ClearingTerms:
+        """What the CCP announces for a contract whose value has `volatility` a year, per unit of notional."""
+        daily = checks.positive.number("volatility", volatility) / math.sqrt(BUSINESS_DAYS_A_YEAR)
+        margin, stress = (
+            float(np.ravel(model.required(NormalPortfolio(daily, daily)))[0])
+            for model in (margin_model("margin", self.margin), self.stress_model)
+        )
+        return ClearingTerms(
+            notional, volatility, funding_rate, margin, stress, self.fee, self.fund_loss_probability
+        )
 
     def admits(self, agent: Agent) -> bool:
         return isinstance(agent, Dealer) if self.members is None else agent.name in self.members

@@ -3,10 +3,15 @@
 from abc import ABC, abstractmethod
 
 import attrs
+import numpy as np
+from scipy import special
 
 from ..kernel import checks
 from ..kernel.arrays import Array
 from .views import Portfolios
+
+_confidence = checks.Range("a decimal from 0.5 to below 1 (99.5% is 0.995)", 0.5, 1 - 1e-9)
+_BUFFER, _STRESSED_WEIGHT = 0.25, 0.25
 
 
 class MarginModel(ABC):
@@ -15,6 +20,9 @@ class MarginModel(ABC):
     @abstractmethod
     def required(self, portfolios: Portfolios) -> Array:
         """Margin in currency, portfolios by paths."""
+
+
+_model = checks.instance_of(MarginModel, "a margin model")
 
 
 @attrs.frozen
@@ -27,6 +35,76 @@ class ProportionalMargin(MarginModel):
         return self.rate * portfolios.notional()
 
 
+@attrs.frozen
+class SensitivityMargin(MarginModel):
+    """The normal quantile of the change in value over `days` business days, from first-order sensitivities."""
+
+    confidence: float = attrs.field(default=0.995, validator=_confidence)
+    days: int = attrs.field(default=5, validator=checks.whole(1, 1000))
+
+    def required(self, portfolios: Portfolios) -> Array:
+        return float(special.ndtri(self.confidence) * np.sqrt(self.days)) * portfolios.daily_deviation()
+
+
+@attrs.frozen
+class ScenarioMargin(MarginModel):
+    """Value at risk over `days` business days in a fixed sample of `scenarios`, or the `shortfall` beyond it."""
+
+    confidence: float = attrs.field(default=0.99, validator=_confidence)
+    days: int = attrs.field(default=5, validator=checks.whole(1, 1000))
+    shortfall: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+    scenarios: int = attrs.field(default=512, validator=checks.whole(16, 2**16))
+
+    def __attrs_post_init__(self) -> None:
+        if (1 - self.confidence) * self.scenarios < 1:
+            raise checks.InputError(
+                f"scenarios is {self.scenarios}, which leaves none beyond {self.confidence:g}; raise it"
+            )
+
+    def required(self, portfolios: Portfolios) -> Array:
+        tail = (1 - self.confidence) * self.scenarios
+        worst = portfolios.worst_losses(int(tail + 0.5) + 1, self.scenarios, self.days)
+        if self.shortfall:
+            weights = np.clip(tail - np.arange(len(worst)), 0, 1) / tail
+        else:  # each scenario stands at the middle of its share of probability
+            weights = np.maximum(1 - np.abs(np.arange(len(worst)) + 0.5 - tail), 0)
+        return np.asarray(np.maximum(np.tensordot(weights, worst, 1), 0.0))
+
+
+@attrs.frozen
+class JumpToDefaultMargin(MarginModel):
+    """Another model's margin, plus `share` of the largest loss from one name's default."""
+
+    model: MarginModel = attrs.field(factory=SensitivityMargin, validator=_model)
+    share: float = attrs.field(default=1.0, validator=checks.fraction)
+
+    def required(self, portfolios: Portfolios) -> Array:
+        return self.model.required(portfolios) + self.share * portfolios.jump_to_default()
+
+
+@attrs.frozen
+class AnticyclicalMargin(MarginModel):
+    """Another model's margin, kept from falling in calm times by one `tool`. The first day counts as calm.
+
+    "buffer" holds 25% above the calm margin, which stress may use up. "stress" gives 25% weight to the margin
+    at `multiple` times calm volatility, and "floor" makes that margin the least.
+    """
+
+    tool: str = attrs.field(validator=checks.one_of("buffer", "stress", "floor"))
+    model: MarginModel = attrs.field(factory=SensitivityMargin, validator=_model)
+    multiple: float = attrs.field(
+        default=attrs.Factory(lambda self: 3.0 if self.tool == "stress" else 1.5, takes_self=True),
+        validator=checks.positive,
+    )
+
+    def required(self, portfolios: Portfolios) -> Array:
+        current = self.model.required(portfolios)
+        other = self.model.required(portfolios.calm(1.0 if self.tool == "buffer" else self.multiple))
+        if self.tool == "stress":
+            other = current + _STRESSED_WEIGHT * (other - current)
+        return np.maximum(current, (1 + _BUFFER) * other if self.tool == "buffer" else other)
+
+
 def margin_model(name: str, margin: float | MarginModel) -> MarginModel:
     """A number means a proportional margin."""
     return (
@@ -34,3 +112,30 @@ def margin_model(name: str, margin: float | MarginModel) -> MarginModel:
         if isinstance(margin, MarginModel)
         else ProportionalMargin(checks.fraction.number(name, margin))
     )
+
+
+@attrs.frozen
+class NormalPortfolio:
+    """One unit of notional whose value moves normally, by `deviation` a day, and never jumps."""
+
+    deviation: float
+    calm_deviation: float
+
+    def notional(self) -> Array:
+        return np.ones((1, 1))
+
+    def daily_deviation(self) -> Array:
+        return np.full((1, 1), self.deviation)
+
+    def worst_losses(self, count: int, scenarios: int, days: int) -> Array:
+        return np.asarray(
+            -special.ndtri((np.arange(count) + 0.5) / scenarios)[:, None, None]
+            * np.sqrt(days)
+            * self.deviation
+        )
+
+    def jump_to_default(self) -> Array:
+        return np.zeros((1, 1))
+
+    def calm(self, multiple: float) -> "NormalPortfolio":
+        return NormalPortfolio(multiple * self.calm_deviation, self.calm_deviation)

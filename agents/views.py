@@ -1,12 +1,12 @@
 """What a market shows to agents. Agents read these and answer; only the market moves money."""
 
 from collections.abc import Mapping
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import attrs
 
 from ..instruments import Instrument
-from ..kernel import Model, Party, checks
+from ..kernel import ClearingTerms, Model, Party, checks
 from ..kernel.arrays import Array
 
 
@@ -52,6 +52,18 @@ class Portfolios(Protocol):
     def notional(self) -> Array:
         """The sum over live contracts of the size of the net position. Shares count at their first price."""
 
+    def daily_deviation(self) -> Array:
+        """The standard deviation of a day's change in value, to first order in hazard factors and shares."""
+
+    def worst_losses(self, count: int, scenarios: int, days: int) -> Array:
+        """The `count` largest losses, largest first, in a fixed sample of moves over `days`, to second order."""
+
+    def jump_to_default(self) -> Array:
+        """The largest loss if one name defaulted now."""
+
+    def calm(self, multiple: float) -> "Portfolios":
+        """The same portfolios at `multiple` times the volatilities of the market's first day."""
+
 
 @attrs.frozen
 class Order:
@@ -59,3 +71,11 @@ class Order:
 
     contract: str
     size: float | None = attrs.field(default=None, validator=checks.optional(checks.finite))
+
+
+class Announcement(NamedTuple):
+    """What a CCP tells dealers in one round: its terms, the spread, and the two largest members' share of positions."""
+
+    terms: ClearingTerms
+    spread: float
+    concentration: float

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .comparison import Comparison, compare
     from .discounting import read_discount_curve
     from .indicators import liquidity_indicators
     from .quotes import read_quote_book, read_quotes
@@ -14,8 +15,10 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that the command line starts without scipy, pandas or matplotlib.
 _MODULES = {
+    "Comparison": "comparison",
     "Result": "results",
     "Scenario": "scenario",
+    "compare": "comparison",
     "liquidity_indicators": "indicators",
     "read_discount_curve": "discounting",
     "read_quote_book": "quotes",
@@ -24,8 +27,10 @@ _MODULES = {
     "run": "runner",
 }
 __all__ = [
+    "Comparison",
     "Result",
     "Scenario",
+    "compare",
     "liquidity_indicators",
     "read_discount_curve",
     "read_quote_book",

@@ -15,7 +15,14 @@ from .grids import decode, read_bytes
 
 Built = TypeVar("Built")
 
-_FAMILIES = (kernel.DefaultLaw, kernel.Rule, instruments.Instrument, agents.Agent, agents.MarginModel)
+_FAMILIES = (
+    kernel.DefaultLaw,
+    kernel.Rule,
+    instruments.Instrument,
+    agents.Agent,
+    agents.MarginModel,
+    agents.Layer,
+)
 _TYPES: dict[str, type] = {
     name: kind
     for package in (kernel, instruments, agents)

@@ -55,6 +55,35 @@ def run(
     ]
     show_table(["metric", "mean", "standard error"], rows)
     say(f"\nReport: {report}")
+    if "policies" in (loaded.document or {}):
+        say(f"This ran the base case. For its policies, run: creditsim compare {scenario}")
+
+
+@app.command()
+def compare(
+    scenarios: Annotated[
+        list[str], typer.Argument(help="Two or more scenarios, or one that lists policies.")
+    ],
+    paths: Paths = None,
+    seed: Seed = None,
+    jobs: Jobs = -1,
+    out: Out = None,
+    contagion: Annotated[bool | None, typer.Option(help="Also run each with knock-on failures off.")] = None,
+    overwrite: Overwrite = False,
+    allow_code: AllowCode = False,
+) -> None:
+    """Run policies on common random numbers, and report paired differences from the first."""
+    from . import comparison, folders
+    from .scenario import Scenario
+
+    loaded = [Scenario.load(each, allow_code) for each in scenarios]
+    policies = comparison.named(loaded[0] if len(loaded) == 1 else loaded)
+    folder = folders.prepare(out or folders.unused("comparison"), overwrite)
+    with progress_bar("Paths", None) as advance:
+        found = comparison.compare(policies, paths, seed, jobs, contagion=contagion, progress=advance)
+    report = found.save(folder, overwrite)
+    show_table(["metric", "policy", "mean", "difference", "standard error"], found.headline(), labels=2)
+    say(f"\nReport: {report}")
 
 
 @app.command()

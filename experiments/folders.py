@@ -66,11 +66,16 @@ def as_csv(table: pd.DataFrame) -> bytes:
 
 
 def write_results(
-    folder: Path, tables: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any], report: str
-) -> None:
+    folder: Path,
+    tables: Mapping[str, pd.DataFrame],
+    manifest: Mapping[str, Any],
+    report: str,
+    files: Mapping[str, bytes],
+) -> Path:
     for name, table in tables.items():
         write_atomically(folder / f"{name}.csv", as_csv(table))
     write_atomically(folder / REPORT, report.encode())
     write_atomically(
         folder / MANIFEST, json.dumps({"format": FORMAT, **manifest}, indent=2, default=str).encode()
     )
+    return folder / REPORT

@@ -169,3 +169,50 @@ def dispersion(result: Result, ax: Axes | None = None) -> Axes:
 def implied_liquidity(result: Result, ax: Axes | None = None) -> Axes:
     """The stress level that the best bids and asks imply."""
     return _surveyed(result, ax, "implied_liquidity", "stress_level", 1.0, "Implied stress level")
+
+
+@styled
+def losses_by_layer(result: Result, ax: Axes | None = None) -> Axes:
+    """Mean loss in bilateral close-outs and in each layer of the CCPs' waterfalls."""
+    ax, table = axes_or_new(ax), result.tables["layers"]
+    ax.barh(table.index, table["mean"], xerr=2 * table.standard_error, error_kw={"linewidth": 1}, **fill(0))
+    ax.set_yticks(table.index, [literal(name) for name in table.layer])
+    ax.set(xlim=(0, None), ylim=(max(len(table), 3) - 0.5, -0.5))
+    money(ax.xaxis, "Mean loss", result.manifest["currency"])
+    return ax
+
+
+@styled
+def exposure_network(result: Result, ax: Axes | None = None, largest: float | None = None) -> Axes:
+    """Agents on a circle, joined by their netting sets. A line's width is the set's mean value, over `largest`."""
+    ax, sets = (
+        axes_or_new(ax),
+        result.netting_sets.query("metric == 'gross_value' and mean > 0").nlargest(300, "mean"),
+    )
+    names = sorted({*sets.party, *sets.counterparty})
+    places = dict(
+        zip(names, np.exp(2j * np.pi * (np.arange(len(names)) + 0.5) / max(len(names), 1)), strict=True)
+    )
+    for one, other, value in sets[["party", "counterparty", "mean"]].itertuples(index=False):
+        ends = np.array([places[one], places[other]])
+        ax.plot(
+            ends.real,
+            ends.imag,
+            linewidth=0.3 + 7 * value / (largest or sets["mean"].max()),
+            alpha=0.55,
+            **look(0),
+        )
+    for name, place in places.items():
+        ax.plot(place.real, place.imag, "o", color="black", markersize=4)
+        if len(names) <= 40:
+            ax.text(
+                1.08 * place.real,
+                1.1 * place.imag,
+                literal(name),
+                ha="left" if place.real > 0 else "right",
+                va="center",
+                size=8,
+            )
+    ax.set(xlim=(-1.8, 1.8), ylim=(-1.2, 1.2), aspect="equal")
+    ax.set_axis_off()
+    return ax

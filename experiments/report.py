@@ -1,6 +1,7 @@
 """The report of a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from . import plots
 from .pages import Listing, Picture, page
@@ -23,20 +24,27 @@ _AGENT_COLUMNS = {
 }
 
 
-def run_report(result: Result) -> str:
-    manifest = result.manifest
-    facts = (
-        f"{len(result.paths):,} paths of {manifest['days']:,} days from {manifest['date']}, with seed "
+def run_facts(manifest: Mapping[str, Any]) -> str:
+    return (
+        f"{manifest['paths']:,} paths of {manifest['days']:,} days from {manifest['date']}, with seed "
         f"{manifest['seed']}. Amounts are in {manifest['currency'] or 'units of currency'}."
     )
+
+
+def versions(manifest: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {number}" for name, number in manifest["versions"].items())
+
+
+def run_report(result: Result) -> str:
+    manifest = result.manifest
     pictures = [
         Picture.of("Spreads", f"Each name's spread had it survived. {_BANDS}", plots.spreads(result)),
         Picture.of("Exposure", f"Summed over all netting sets. {_BANDS}", plots.exposure(result)),
         Picture.of("Collateral calls", _BANDS, plots.collateral_calls(result)),
         Picture.of("Defaults", "By cause. Whiskers are two standard errors.", plots.defaults(result)),
         Picture.of("Loss distribution", "The band is two standard errors.", plots.loss_distribution(result)),
+        Picture.of("Losses by layer", "Mean, with two standard errors.", plots.losses_by_layer(result)),
     ]
-    versions = ", ".join(f"{name} {number}" for name, number in manifest["versions"].items())
     caption = (
         "Owed to the first party at a close-out that day, after collateral. Bands are two standard errors."
     )
@@ -46,7 +54,12 @@ def run_report(result: Result) -> str:
         for name in sorted(peaks.nlargest(_PROFILES_SHOWN).index)
     ]
     blocks = [_summary(result), pictures, *_trading(result), _agents(result), _netting_sets(result), profiles]
-    return page(manifest["title"] or manifest["name"], [manifest["description"], facts], blocks, versions)
+    return page(
+        manifest["title"] or manifest["name"],
+        [manifest["description"], run_facts(manifest)],
+        blocks,
+        versions(manifest),
+    )
 
 
 def _summary(result: Result) -> Listing:

@@ -1,5 +1,6 @@
 """The result of a run."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ class Result:
 
     tables: dict[str, pd.DataFrame]
     manifest: dict[str, Any]
+    files: Mapping[str, bytes] = attrs.field(factory=dict)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -64,6 +66,6 @@ class Result:
         """Write the tables, `manifest.json` and `report.html`. Returns the report's path."""
         from .report import run_report  # matplotlib is slow to import
 
-        target = folders.prepare(folder, overwrite)
-        folders.write_results(target, self.tables, self.manifest, run_report(self))
-        return target / folders.REPORT
+        return folders.write_results(
+            folders.prepare(folder, overwrite), self.tables, self.manifest, run_report(self), self.files
+        )

@@ -14,7 +14,7 @@ from .tables import Layout, Row, Table
 _TEXT_COLUMNS = ("name", "type")
 _RATES = ("hazard", "recovery", "expected_spread")
 _TOTALS = ("total", "totals", "sum", "grand_total")
-_NOT_IN_CELLS = ("beliefs", "pricing", "inventory", "learning", "factor_weights")
+_NOT_IN_CELLS = ("beliefs", "pricing", "inventory", "learning", "factor_weights", "clears_through")
 
 
 def agent_rows(

@@ -18,6 +18,11 @@ from .tallies import Chunk, Tally
 _LIBRARIES = ("creditsim", "numpy", "scipy", "pandas", "simpy")
 
 
+def as_scenario(scenario: Scenario | Market) -> Scenario:
+    checks.require("scenario", scenario, Scenario | Market, "a Market, or a Scenario from Scenario.load")
+    return scenario if isinstance(scenario, Scenario) else Scenario(scenario)
+
+
 def run(
     scenario: Scenario | Market,
     paths: int | None = None,
@@ -30,8 +35,7 @@ def run(
 
     `paths` and `seed` default to the scenario's. `progress` is told how many paths each batch adds.
     """
-    checks.require("scenario", scenario, Scenario | Market, "a Market, or a Scenario from Scenario.load")
-    scenario = scenario if isinstance(scenario, Scenario) else Scenario(scenario)
+    scenario = as_scenario(scenario)
     defaults, layout = scenario.settings, scenario.layout
     settings = RunSettings(
         defaults.paths if paths is None else paths, defaults.seed if seed is None else seed
@@ -56,7 +60,7 @@ def run(
         "versions": {name: version(name) for name in _LIBRARIES},
         "scenario": scenario.document,
     }
-    return Result(tally.tables(), manifest)
+    return Result(tally.tables(), manifest, scenario.files)
 
 
 def _chunk(layout: Layout, streams: Streams) -> Chunk:

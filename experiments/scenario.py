@@ -14,6 +14,7 @@ from ..markets import Market
 from ..markets.layout import Layout
 from .assembly import SECTIONS, Assembly
 from .building import Builder
+from .editing import edited
 from .grids import decode, read_bytes
 
 FORMAT = 1
@@ -25,10 +26,14 @@ _TEXTS = ("title", "description", "currency")
 
 @attrs.frozen
 class RunSettings:
-    """What `run` uses unless told otherwise. A standard error needs at least two paths."""
+    """What `run` uses unless told otherwise. A standard error needs at least two paths.
+
+    With `contagion`, `compare` also runs each policy with knock-on failures off.
+    """
 
     paths: int = attrs.field(default=1000, validator=checks.whole(2, MAX_PATHS))
     seed: int = attrs.field(default=1, validator=checks.whole(0, MAX_SEED))
+    contagion: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
 
 
 @attrs.frozen(eq=False)
@@ -46,6 +51,7 @@ class Scenario:
     settings: RunSettings = attrs.field(factory=RunSettings)
     document: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
     files: Mapping[str, bytes] = attrs.field(factory=dict, repr=False)
+    _builder: Builder | None = attrs.field(default=None, repr=False)
     layout: Layout = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -67,6 +73,23 @@ class Scenario:
             name = path.resolve().parent.name if path.name == SCENARIO_FILE else path.stem
             return cls._from_document(document, name, Builder(path.parent, allow_code))
 
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """The scenario with some fields of its file replaced, such as {"ccps.main.margin": 0.05}."""
+        if self.document is None or self._builder is None:
+            raise InputError(
+                "the scenario has no file whose fields could change; use attrs.evolve on its market"
+            )
+        return self._from_document(edited(self.document, changes), self.name, self._builder)
+
+    def policies(self) -> dict[str, "Scenario"]:
+        """The variants that the file lists under `[policies]`, by name."""
+        listed, found = (self.document or {}).get("policies", {}), {}
+        checks.require("policies", listed, Mapping, "tables, each headed [policies.NAME]")
+        for name, changes in listed.items():
+            with checks.located(f"policies.{name}"):
+                found[name] = self.changed(changes)
+        return found
+
     @classmethod
     def _from_document(cls, document: Mapping[str, Any], name: str, builder: Builder) -> "Scenario":
         if (version := document.get("format")) != FORMAT or isinstance(version, bool):
@@ -74,13 +97,15 @@ class Scenario:
             cure = "upgrade creditsim to read it" if newer else f"start the file with format = {FORMAT}"
             raise InputError(f"format is {'missing' if version is None else checks.shown(version)}; {cure}")
         for key in document:
-            checks.choice("a key", key, ["format", *_TEXTS, "run", *SECTIONS])
+            checks.choice("a key", key, ["format", *_TEXTS, "run", "policies", *SECTIONS])
         texts = {key: document.get(key, "") for key in _TEXTS}
         for key, text in texts.items():
             checks.require(key, text, str, "text")
         settings = builder.build(RunSettings, document.get("run", {}), "run")
         market = Assembly(document, builder).market()
-        return cls(market, name, **texts, settings=settings, document=document, files=builder.files)
+        return cls(
+            market, name, **texts, settings=settings, document=document, files=builder.files, builder=builder
+        )
 
 
 def bundled_scenarios() -> list[str]:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ..agents import TearUp
 from ..kernel.arrays import Array
 from ..markets import Record
 from ..markets.layout import Layout
@@ -76,6 +77,11 @@ class Chunk:
             ),
         }
         tables = {"paths": paths, **{name: getattr(record, name) for name in EVENT_TABLES}}
+        by_layer = _layer_losses(record, layout)
+        values["layers"], labels["layers"] = (
+            np.array(list(by_layer.values())),
+            pd.DataFrame({"layer": list(by_layer)}),
+        )
         if by_rule := rule_metrics(record, layout):
             values["rules"], labels["rules"] = (
                 np.array(list(by_rule.values())),
@@ -148,3 +154,19 @@ def _exposures(series: pd.DataFrame) -> pd.DataFrame:
             "negative_error": owing.standard_error,
         }
     )
+
+
+def _layer_losses(record: Record, layout: Layout) -> dict[str, Array]:
+    layers = [
+        layer.name
+        for ccp in layout.router.ccps.values()
+        for layer in ccp.waterfall
+        if not isinstance(layer, TearUp)
+    ]
+    found = {
+        name: np.zeros(record.balances.shape[1])
+        for name in ["close-out", *layers, *["uncovered"][: len(layout.router.ccps)]]
+    }
+    for layer, path, amount in record.losses[["layer", "path", "amount"]].itertuples(index=False):
+        found[layer][path - record.first_path] += amount
+    return found

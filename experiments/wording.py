@@ -12,12 +12,18 @@ MEANINGS = {
     "missed_payments": "Due and not paid on the day",
     "collateral_calls": "Number of variation margin calls",
     "collateral_called": "Variation margin called",
-    "peak_cash_call": "Largest net outflow of one agent in a day",
+    "peak_cash_call": "Largest net outflow in a day, CCPs aside",
     "initial_margin": "Initial margin locked up, on an average day",
+    "default_fund": "Default funds, on an average day",
+    "torn_up": "Notional that CCPs tear up",
+    "fire_sale_cost": "Lost to the marks in forced sales",
+    "contagion_defaults": "Failures that others' defaults cause",
+    "contagion_loss": "Credit loss from those failures",
     "trades": "Trades made during the run",
     "volume": "Notional of those trades",
     "cash_imbalance": "Cash created or lost by the ledger: rounding alone",
 }
+COUNTS = {name for name in MEANINGS if name.endswith(("defaults", "calls", "trades"))}
 
 
 def with_error(mean: float, standard_error: float) -> tuple[str, str]:

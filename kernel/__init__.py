@@ -7,6 +7,7 @@ from .adjustments import RiskyValue
 from .bid_ask import BidAskFit, calibrate_bid_ask
 from .checks import InputError, NotCoveredError
 from .claims import Claim
+from .clearing import ClearingTerms, TwoGroups
 from .conic import Conic, ConicQuote, acceptability, choquet, sample_acceptability
 from .counterparty import CounterpartyQuote, CounterpartyRisk
 from .curves import DiscountCurve
@@ -41,6 +42,7 @@ __all__ = [
     "BuhlerTrapp",
     "ChenFabozziSverdlove",
     "Claim",
+    "ClearingTerms",
     "Conic",
     "ConicQuote",
     "CounterpartyQuote",
@@ -87,6 +89,7 @@ __all__ = [
     "StockPayoff",
     "Stream",
     "Surplus",
+    "TwoGroups",
     "Upfront",
     "Wang",
     "Weibull",

@@ -7,6 +7,7 @@ from typing import TypeAlias
 from .checks import MAX_YEARS, InputError, shown
 
 DAYS_A_YEAR = 365
+BUSINESS_DAYS_A_YEAR = 365 * 5 / 7
 ROLL_MONTHS = {"semiannual": 6, "quarterly": 3}
 DateLike: TypeAlias = dt.date | str
 

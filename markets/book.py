@@ -61,3 +61,21 @@ class Book:
             if row in weights:
                 total[column] += weights[row] * self._sizes[1, slot]
         return total
+
+    def grouping(self, rows: Indices, group_of: Indices, groups: int) -> sparse.csr_array:
+        """The opening positions of some sets, with a row for each group of contracts and each set."""
+        entries = self._opening[rows].tocoo()
+        cells = group_of[entries.col] * len(rows) + entries.row, entries.col
+        return sparse.csr_array((entries.data, cells), (groups * len(rows), len(group_of)))
+
+    def grouped(self, grouping: sparse.csr_array, rows: Indices, group_of: Indices, per_unit: Array) -> Array:
+        """`times` for each group apart: groups by `rows` (which must rise) by paths."""
+        totals: Array = (grouping @ per_unit).reshape(-1, len(rows), per_unit.shape[1])
+        slots = np.flatnonzero(np.isin(self._cells[0, : self._used], rows))
+        traded, columns, paths = self._cells[:, slots]
+        np.add.at(
+            totals,
+            (group_of[columns], rows.searchsorted(traded), paths),
+            self._sizes[1, slots] * per_unit[columns, paths],
+        )
+        return totals

@@ -1,11 +1,9 @@
-"""Calls for variation and initial margin."""
+"""Calls for variation margin."""
 
 import numpy as np
 
-from ..kernel import checks
 from ..kernel.arrays import Array
 from .state import State
-from .views import SetPortfolios
 
 
 def variation_calls(state: State) -> Array:
@@ -45,14 +43,3 @@ def collateral_interest(state: State, growth: float, elapsed: float) -> Array:
     if spreads.any():
         return np.asarray(-held * (growth + elapsed * np.where(held > 0, spreads[1], spreads[0])))
     return held * -growth
-
-
-def initial_margin_calls(state: State) -> Array:
-    """What each margin account must be topped up by; negative where margin is released."""
-    sets, required = state.sets, np.empty_like(state.margin)
-    for model, accounts in sets.margin_models:
-        amounts = model.required(
-            SetPortfolios(state, sets.margin_rows[accounts], sets.margin_sides[accounts])
-        )
-        required[accounts] = checks.non_negative.array(f"the margin from {type(model).__name__}", amounts)
-    return (required - state.margin) * state.live[sets.margin_rows]

@@ -3,13 +3,15 @@
 import numpy as np
 
 from ..kernel.arrays import Array
-from .collateral import collateral_interest, initial_margin_calls, settling_today, variation_calls
+from .collateral import collateral_interest, settling_today, variation_calls
 from .defaults import declare, declare_insolvencies
+from .initial_margin import MarginCalls
+from .ledger import Links
 from .settlement import Dues, settle
 from .state import State
 
 
-def open_market(state: State, opening: int) -> None:
+def open_market(state: State, margin_calls: MarginCalls, opening: int) -> None:
     """Move, value, call, settle and declare defaults."""
     calendar, discounts, last = state.layout.calendar, state.prices.discounts, max(opening - 1, 0)
     state.opening, state.ledger.day, state.ledger.discount = (
@@ -18,6 +20,7 @@ def open_market(state: State, opening: int) -> None:
         discounts[opening],
     )
     growth = discounts[last] / discounts[opening] - 1
+    state.gains_yesterday = state.cleared_gains.copy()
     _accrue_interest(state, growth)
     _declare_exogenous_defaults(state)
     if opening:
@@ -36,10 +39,16 @@ def open_market(state: State, opening: int) -> None:
     flows["collateral interest"] = collateral_interest(state, growth, state.time - calendar.times[last])
     dues = [_post_set_payments(state, flows)]
     if len(state.margin):
-        calls = initial_margin_calls(state)
-        state.ledger.post("initial margin", state.sets.margin_links, calls)
-        state.margin += calls
-        dues.append(Dues(state.sets.margin_links, calls, state.margin, -1.0))
+        dues.append(
+            _post_to_custodian(
+                state, "initial margin", state.sets.margin_links, state.margin, margin_calls.margin()
+            )
+        )
+    if len(state.fund):
+        dues.append(
+            _post_to_custodian(state, "default fund", state.sets.fund_links, state.fund, margin_calls.fund())
+        )
+        state.cleared_gains -= dues[0].amounts[state.sets.fund_rows]
     state.outflow = before - state.cash
     declare(state, settle(state, dues), "illiquid")
     declare_insolvencies(state)
@@ -50,8 +59,8 @@ def _accrue_interest(state: State, growth: float) -> None:
     if growth:
         state.ledger.post("interest", state.layout.from_outside, growth * state.ledger.balances[:-1])
         state.margin *= 1 + growth
-        state.borrowed *= 1 + growth
-        state.unpaid *= 1 + growth
+        for balances in (state.fund, state.borrowed, state.support, state.unpaid):
+            balances *= 1 + growth
 
 
 def _declare_exogenous_defaults(state: State) -> None:
@@ -81,6 +90,12 @@ def _post_set_payments(state: State, flows: dict[str, Array]) -> Dues:
         state.ledger.post(reason, state.sets.links, amounts)
         total += amounts
     return Dues(state.sets.links, total, state.unpaid, 1.0)
+
+
+def _post_to_custodian(state: State, reason: str, links: Links, held: Array, calls: Array) -> Dues:
+    state.ledger.post(reason, links, calls)
+    held += calls
+    return Dues(links, calls, held, -1.0)
 
 
 def _repay_loans(state: State) -> None:

@@ -1,60 +1,98 @@
 """How a CCP gets back to a matched book after a member fails."""
 
+from typing import NamedTuple
+
+import attrs
 import numpy as np
 
-from ..kernel import NotCoveredError
+from ..kernel import InputError, NotCoveredError, Schedule
 from ..kernel.arrays import Array
 from .netting import Pair
 from .state import State
+from .venues import allocate
 from .views import PathView
 
 
-def replace_member(state: State, path: int, row: int) -> None:
-    """Pass a failed member's positions to the survivor that bids most, or tear them up if none bids."""
-    ccp = state.sets.pairs[row].first
-    held = state.book.positions(path, {row: -1.0})
-    if not held.any():
-        return
-    shared = PathView(state, path)
+class Award(NamedTuple):
+    """Positions that a survivor takes, by contract, and how far below their marks it bids."""
+
+    member: int
+    positions: Array
+    discount: float
+
+
+def bids(state: State, path: int, row: int) -> list[Award]:
+    """Offer a failed member's book, one name at a time. Survivors answer by their own rules, and the best share it."""
+    listing, shared, ccp = state.layout.listing, PathView(state, path), state.sets.pairs[row].first
+    held = state.book.positions(path, {row: -1.0}) * state.prices.tradable(state.opening)[:, path]
     survivors = [
         member for member in sorted(state.layout.router.members[ccp]) if not state.failed[member, path]
     ]
-    discounts = {member: _discount(shared, member, held) for member in survivors}
-    winner = min(discounts, key=discounts.__getitem__, default=None)
-    if winner is None or np.isinf(discounts[winner]):
-        _tear_up(state, path, row, held)
-        return
-    taken = state.sets.index[Pair(ccp, winner, ccp)]
-    for column in np.flatnonzero(held).tolist():
-        state.add_position(path, taken, column, -held[column], state.marks[column, path])
-    state.unpaid[taken, path] -= discounts[winner]
-    state.unpaid[row, path] += discounts[winner]
+    awards = []
+    for name, columns in listing.columns_of.items():
+        if (size := float(np.abs(held[columns]).sum())) <= state.layout.tolerance:
+            continue
+        lot = np.zeros_like(held)
+        lot[columns] = held[columns] / size
+        offers = _offers(shared, survivors, name, lot, size)
+        try:
+            found = (
+                allocate(
+                    None,
+                    list(offers.values()),
+                    [state.layout.account_names[each] for each in offers],
+                    -1.0,
+                    size,
+                )
+                if offers
+                else None
+            )
+        except InputError:  # the survivors will not take it all at any price
+            continue
+        for member, volume, payment in (
+            zip(offers, found.volumes, found.payments, strict=True) if found else ()
+        ):
+            if volume:
+                awards.append(
+                    Award(member, volume * lot, float(volume * lot @ state.marks[:, path] + payment))
+                )
+    return awards
 
 
-def _discount(shared: PathView, member: int, held: Array) -> float:
-    """How far below the marks a member bids for positions; infinite if its rule cannot value them."""
-    listing = shared.state.layout.listing
-    tradable = {listing.column[name] for name in shared.contracts}
-    discount = 0.0
-    for name, part in listing.columns_of.items():
-        columns = [column for column in range(part.start, part.stop) if held[column] and column in tradable]
-        if columns:
-            size = float(np.abs(held[columns]).sum())
-            lot = [(listing.instruments[column], held[column] / size) for column in columns]
-            try:
-                bid = shared.observer(member, name).quote(lot, size).bid
-            except NotCoveredError:
-                return np.inf
-            discount += held[columns] @ shared.state.marks[columns, shared.path] - bid
-    return discount
+def _offers(shared: PathView, members: list[int], name: str, lot: Array, size: float) -> dict[int, Schedule]:
+    instruments, offers = shared.state.layout.listing.instruments, {}
+    book = [(instruments[column], float(lot[column])) for column in np.flatnonzero(lot)]
+    for member in members:
+        try:
+            offers[member] = attrs.evolve(shared.observer(member, name), trade_size=size).schedule(book)
+        except NotCoveredError:
+            continue
+    return offers
 
 
-def _tear_up(state: State, path: int, row: int, held: Array) -> None:
-    """Cancel the opposite positions pro rata at their marks."""
-    rows = state.sets.rows_of[state.sets.pairs[row].first]
-    others = [other for other in rows.tolist() if other != row and state.open[other, path]]
+def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
+    """Book the awards. What was not sold is torn up: opposite positions are cancelled pro rata at their marks."""
+    ccp, held = state.sets.pairs[row].first, state.book.positions(path, {row: -1.0})
+    marks, rounding = state.marks[:, path], 1e-12 * np.abs(held)
+    for member, positions, discount in awards:
+        taken = state.sets.index[Pair(ccp, member, ccp)]
+        for column in np.flatnonzero(positions).tolist():
+            state.add_position(path, taken, column, -positions[column], marks[column])
+        state.unpaid[taken, path] -= discount
+        state.unpaid[row, path] += discount
+        held -= positions
+    held *= np.abs(held) > rounding
+    others = [
+        other
+        for other in state.sets.rows_of[ccp].tolist()
+        if other != row and state.open[other, path] and held.any()
+    ]
     opposite = np.array([state.book.positions(path, {other: 1.0}) for other in others]).reshape(-1, len(held))
     opposite *= opposite * held > 0
     for index, column in np.argwhere(opposite).tolist():
         share = opposite[index, column] / opposite[:, column].sum()
-        state.add_position(path, others[index], column, -share * held[column], state.marks[column, path])
+        state.add_position(path, others[index], column, -share * held[column], marks[column])
+    torn = np.abs(held) @ (
+        state.layout.listing.unit_notionals * state.prices.tradable(state.opening)[:, path]
+    )
+    state.torn_up[path] += torn

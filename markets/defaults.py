@@ -6,8 +6,8 @@ import numpy as np
 from simpy.events import ProcessGenerator
 
 from .clock import Phase
-from .default_auctions import replace_member
 from .events import Cause, Default
+from .member_defaults import close_member, move_client
 from .settlement import Failure, Payment, settle_on_path
 from .state import State
 
@@ -18,6 +18,7 @@ def declare(state: State, failures: Iterable[Failure], cause: Cause) -> None:
         if state.failed[agent, path]:
             continue
         state.failed[agent, path] = True
+        state.gains_at_default[path, agent] = state.gains_yesterday[:, path].copy()
         state.live[state.sets.rows_of[agent], path] = False
         state.defaults.append(
             Default(path, state.ledger.day, state.layout.account_names[agent], cause, round_)
@@ -26,7 +27,8 @@ def declare(state: State, failures: Iterable[Failure], cause: Cause) -> None:
 
 
 def declare_insolvencies(state: State, paths: slice = slice(None), round_: int = 1) -> None:
-    insolvent = (state.equity(paths) < -state.layout.tolerance) & ~state.failed[:, paths]
+    excused = 0.0 if state.layout.market.knock_on else state.lost[:, paths]
+    insolvent = (state.equity(paths) + excused < -state.layout.tolerance) & ~state.failed[:, paths]
     if insolvent.any():
         found = np.argwhere(insolvent).tolist()
         declare(state, [(path + (paths.start or 0), agent, round_) for agent, path in found], "insolvent")
@@ -48,37 +50,38 @@ def _wind_up(state: State, path: int, agent: int, failed_at: int) -> ProcessGene
 
 def _close_out(state: State, path: int, rows: list[int]) -> None:
     """Close all the sets that are due on a path, then settle together what survivors owe."""
-    payments = []
+    pairs, failed = state.sets.pairs, state.failed[:, path]
     for row in rows:
-        pair = state.sets.pairs[row]
-        if pair.ccp == pair.first and not state.failed[pair.first, path]:
-            replace_member(state, path, row)
-        payments += [(row, payment) for payment in _net(state, path, row)]
+        if pairs[row].ccp not in (None, pairs[row].first):
+            move_client(state, path, row)
+    members = [row for row in rows if pairs[row].ccp == pairs[row].first and not failed[pairs[row].first]]
+    payments = [(row, payment) for row in rows if row not in members for payment in _net(state, path, row)]
     missed, failures = settle_on_path(state, path, [payment for _, payment in payments])
     for (row, payment), amount in zip(payments, missed.tolist(), strict=True):
         _claim_on_estate(state, path, row, payment.payer, payment.payee, amount)
-    declare(state, [(path, agent, round_ + 1) for _, agent, round_ in failures], "illiquid")
+    _declare_knock_ons(state, failures)
+    for row in members:
+        _declare_knock_ons(state, close_member(state, path, row))
     declare_insolvencies(state, slice(path, path + 1), round_=2)
+
+
+def _declare_knock_ons(state: State, failures: list[Failure]) -> None:
+    declare(state, [(path, agent, round_ + 1) for path, agent, round_ in failures], "illiquid")
 
 
 def _net(state: State, path: int, row: int) -> list[Payment]:
     """Reduce a set to one amount. A failed debtor pays from margin and its estate; a survivor's debt is returned."""
-    layout, sets, cell = state.layout, state.sets, (row, path)
-    owed = float(state.value[cell] + state.unpaid[cell] - state.collateral[cell])
-    state.value[cell] = state.unpaid[cell] = state.collateral[cell] = 0.0
-    state.open[cell] = False
-    debtor_side, owed = int(owed > 0), abs(owed)
-    debtor, creditor = sets.parties[debtor_side, row], sets.parties[1 - debtor_side, row]
-    for side in (0, 1):
-        if (account := sets.margin_account.get((row, side))) is not None:
-            held, state.margin[account, path] = state.margin[account, path], 0.0
-            seized = min(held, owed) if side == debtor_side and state.failed[debtor, path] else 0.0
-            state.ledger.transfer("margin seized", path, layout.custodian, creditor, seized)
-            state.ledger.transfer(
-                "initial margin", path, layout.custodian, sets.parties[side, row], held - seized
-            )
-            owed -= seized
-    if state.failed[debtor, path]:
+    owed = state.close(row, path)
+    side, owed = int(owed > 0), abs(owed)
+    debtor, creditor = state.sets.parties[side, row], state.sets.parties[1 - side, row]
+    has_failed = state.failed[debtor, path]
+    if has_failed and (account := state.sets.margin_account.get((row, side))) is not None:
+        seized = min(state.margin[account, path], owed)
+        state.ledger.transfer("margin seized", path, state.layout.custodian, creditor, seized)
+        state.margin[account, path] -= seized
+        owed -= seized
+    state.release_margin(row, path)
+    if has_failed:
         _claim_on_estate(state, path, row, debtor, creditor, owed)
         return []
     return [Payment("close-out", debtor, creditor, owed)]

@@ -30,6 +30,7 @@ class Exposures:
             np.array([post for post in posts if post[2] is not None], dtype=np.intp).reshape(-1, 3).T
         )
         self._flows = np.zeros((len(self._rows), state.streams.count))
+        self._gross_value, self._samples = np.zeros_like(state.value), 0
         self._history: deque[Array] = deque(maxlen=int(self._periods.max(initial=0)) + 2)
 
     def observe(self) -> None:
@@ -44,6 +45,8 @@ class Exposures:
 
     def snapshot(self) -> dict[tuple[str, str], Array]:
         state, found = self._state, {}
+        self._gross_value += np.abs(state.value)
+        self._samples += 1
         days = state.layout.calendar.business_days
         last_met = (days.searchsorted(days[state.opening] - self._periods, side="right") - 1).clip(0)
         for index, row in enumerate(self._rows.tolist()):
@@ -56,8 +59,8 @@ class Exposures:
         return found
 
     def adjustments(self) -> dict[str, Array]:
-        """The discounted loss of each set's first party (CVA) and of its second (DVA)."""
+        """The discounted loss of each set's first party (CVA) and of its second (DVA), and its value's mean size."""
         losses = np.zeros((2, *self._state.value.shape))
         for (row, side, path), amount in self._state.set_losses.items():
             losses[side, row, path] = amount
-        return {"cva": losses[0], "dva": losses[1]}
+        return {"cva": losses[0], "dva": losses[1], "gross_value": self._gross_value / self._samples}

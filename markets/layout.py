@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from ..agents import ProportionalMargin
 from ..kernel import InputError, checks
 from ..kernel.streams import PATHS_A_BLOCK
 from .clock import Calendar
@@ -15,7 +16,6 @@ from .provisions import provisions
 _BYTES_A_BATCH = 200e6
 _MAX_BYTES_A_PATH = 500e6
 _BUSY_BATCH = 8
-_MAX_BATCH = 4 * PATHS_A_BLOCK
 
 
 class Layout:
@@ -34,6 +34,7 @@ class Layout:
         self.to_outside = Links(np.arange(self.custodian), self.outside, len(self.account_names))
         self.opening_cash = np.array([*(agent.cash for agent in self.agents), 0.0, 0.0], dtype=float)
         self.other_assets = np.array([agent.other_assets for agent in self.agents], dtype=float)
+        self.minimum_cash = np.array([agent.minimum_cash for agent in self.agents], dtype=float)
         self.listing = Listing(market)
         self.calendar = Calendar(self.listing.date, market.days, market.open_every)
         models = self.listing.world.models
@@ -58,7 +59,8 @@ class Layout:
             or trading.survey_every
             or sum(each.arrival_rate for each in self.agents) > 20
         )
-        self.batch_size: int = min(2 ** (fitting.bit_length() - 1), _BUSY_BATCH if busy else _MAX_BATCH)
+        most = PATHS_A_BLOCK * (2 if any(shock.default for shock in market.shocks) else 4)
+        self.batch_size: int = min(2 ** (fitting.bit_length() - 1), _BUSY_BATCH if busy else most)
 
     def _book_trades(self) -> None:
         entries = []
@@ -66,24 +68,34 @@ class Layout:
             sides = self.index[trade.buyer], self.index[trade.seller]
             instrument, column = self.listing.contracts[trade.contract], self.listing.column[trade.contract]
             with checks.located(f"trade {number}"):
-                for pair, share in self.router.legs(*sides, trade.contract, instrument, trade.clearing):
-                    entries.append((pair, column, share * trade.size, trade.price))
+                for pair, share, fee in self.router.legs(*sides, trade.contract, instrument, trade.clearing):
+                    entries.append((pair, column, share * trade.size, trade.price, fee * abs(trade.size)))
         pairs = self._traded | {entry[0] for entry in entries}
         if not pairs:
             raise InputError("trades is empty and no agent comes to trade; add a trade or an arrival_rate")
         self.sets = NettingSets(self.market, self.agents, pairs, len(self.account_names))
         rows = np.array([self.sets.index[entry[0]] for entry in entries], dtype=np.intp)
         columns = np.array([entry[1] for entry in entries], dtype=np.intp)
-        sizes, prices = (np.array([entry[field] for entry in entries], dtype=float) for field in (2, 3))
+        sizes, prices, fees = (
+            np.array([entry[field] for entry in entries], dtype=float) for field in (2, 3, 4)
+        )
         shape = len(self.sets), len(self.listing.claims)
         self.positions = sparse.csr_array((sizes, (rows, columns)), shape)
         self.bought_at_market = sparse.csr_array((sizes * np.isnan(prices), (rows, columns)), shape)
-        self.agreed_cost = np.bincount(rows, sizes * np.nan_to_num(prices), len(self.sets))
+        self.agreed_cost = np.bincount(
+            rows, sizes * np.nan_to_num(prices) - fees * self.listing.unit_notionals[columns], len(self.sets)
+        )
 
     def _bytes_a_path(self) -> int:
         models = self.listing.world.models.values()
         histories = sum(model.default.is_random + bool(model.stock) for model in models) + 6
         floats = 16 * (len(self.sets) + len(self.listing.claims)) + histories * self.market.days
+        by_name = [
+            part.stop - part.start
+            for model, _, part in self.sets.margin_models
+            if not isinstance(model, ProportionalMargin)
+        ]
+        floats += 6 * max(by_name, default=0) * len(self.listing.columns_of)
         if 8 * floats > _MAX_BYTES_A_PATH:
             raise InputError(
                 f"one path needs {8 * floats / 1e6:,.0f} MB, above the limit of {_MAX_BYTES_A_PATH / 1e6:,.0f}; "

@@ -49,6 +49,7 @@ class Market:
     pays out `default_payout` of its cash and receipts pro rata (or a pair: the share of each).
 
     With `settle_at_default`, what a contract would pay after its name's default is paid at once, discounted.
+    Without `knock_on`, no agent fails because of another: the outside lends it what others' defaults have cost it.
     Exposure is recorded through time for the `followed_sets` largest netting sets.
     """
 
@@ -67,6 +68,9 @@ class Market:
     agreements: Sequence[Agreement] = attrs.field(default=(), kw_only=True)
     settle_at_default: bool = attrs.field(
         default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
+    )
+    knock_on: bool = attrs.field(
+        default=True, kw_only=True, validator=checks.instance_of(bool, "true or false")
     )
     followed_sets: int = attrs.field(default=12, kw_only=True, validator=checks.whole(0, 500))
     trading: Trading = attrs.field(
@@ -110,6 +114,12 @@ class Market:
                 checks.choice(f"a product of {ccp.name!r}", product, [*self.contracts, *families])
             for member in ccp.members or ():
                 checks.choice(f"a member of {ccp.name!r}", member, self.traders)
+        for agent in self.agents:
+            for member in agent.clears_through:
+                members = [
+                    name for name, each in self.traders.items() if any(ccp.admits(each) for ccp in self.ccps)
+                ]
+                checks.choice(f"the member that {agent.name!r} clears through", member, members)
         pairs: set[frozenset[str]] = set()
         for agreement in self.agreements:
             checks.require("an agreement", agreement, Agreement, "an Agreement")

@@ -9,7 +9,7 @@ from ..agents import CCP, Agent, MarginModel
 from ..agents.margins import margin_model
 from ..instruments import Instrument
 from ..kernel import InputError
-from ..kernel.arrays import Array, Indices
+from ..kernel.arrays import Array, Indices, Mask
 from .agreements import Agreement
 from .ledger import Links
 from .market import BILATERAL, Market
@@ -31,36 +31,71 @@ class Router:
     def __init__(self, agents: list[Agent]) -> None:
         self._agents = agents
         self.ccps = {index: agent for index, agent in enumerate(agents) if isinstance(agent, CCP)}
+        index_of = {agent.name: index for index, agent in enumerate(agents)}
+        self._brokers = [[index_of[name] for name in agent.clears_through] for agent in agents]
         self.members = {
             index: {each for each, agent in enumerate(agents) if ccp.admits(agent)}
             for index, ccp in self.ccps.items()
         }
 
+    def member_for(self, agent: int, ccp: int, failed: Mask | None = None) -> int | None:
+        """The member that faces the CCP for an agent: itself, or the first of its own that is still there."""
+        candidates = [agent] if agent in self.members[ccp] else self._brokers[agent]
+        return next(
+            (
+                each
+                for each in candidates
+                if each in self.members[ccp] and (failed is None or not failed[each])
+            ),
+            None,
+        )
+
     def legs(
-        self, buyer: int, seller: int, contract: str, instrument: Instrument, clearing: str | None = None
-    ) -> Iterator[tuple[Pair, float]]:
-        """Each netting set, with the share of the trade that its first party comes to hold."""
+        self,
+        buyer: int,
+        seller: int,
+        contract: str,
+        instrument: Instrument,
+        clearing: str | None = None,
+        failed: Mask | None = None,
+    ) -> Iterator[tuple[Pair, float, float]]:
+        """Each netting set, the share of the trade that its first party comes to hold, and the fee that it earns."""
         left = 1.0
         for index, ccp in self.ccps.items():
-            if clearing not in (None, ccp.name):
+            if clearing not in (None, ccp.name) or (failed is not None and failed[index]):
                 continue
-            if outsiders := {buyer, seller} - self.members[index]:
+            members = [self.member_for(agent, index, failed) for agent in (buyer, seller)]
+            if None in members:
                 if clearing is None:
                     continue
-                name = self._agents[min(outsiders)].name
-                raise InputError(f"{name!r} is not a member of {ccp.name!r}; add it or trade {BILATERAL!r}")
+                name = self._agents[(buyer, seller)[members.index(None)]].name
+                raise InputError(
+                    f"{name!r} cannot clear at {ccp.name!r}; give it clears_through, or trade {BILATERAL!r}"
+                )
             if share := min(left, 1.0 if clearing else ccp.novated_share(contract, instrument)):
                 left -= share
-                yield Pair(index, buyer, index), -share
-                yield Pair(index, seller, index), share
+                for agent, member, held in zip((buyer, seller), members, (-share, share), strict=True):
+                    assert member is not None
+                    yield Pair(index, member, index), held, share * ccp.fee
+                    if member != agent:
+                        yield Pair(member, agent, index), held, share * ccp.fee
         if left > 1e-12:
-            yield Pair(min(buyer, seller), max(buyer, seller)), left if buyer < seller else -left
+            yield Pair(min(buyer, seller), max(buyer, seller)), left if buyer < seller else -left, 0.0
 
     def possible_pairs(self, with_auctions: bool) -> set[Pair]:
         """The sets that trading in the market could fill."""
         pairs = {Pair(ccp, member, ccp) for ccp, members in self.members.items() for member in members}
+        pairs |= {
+            Pair(broker, client, ccp)
+            for ccp, members in self.members.items()
+            for client, brokers in enumerate(self._brokers)
+            for broker in brokers
+            if broker in members and client not in members
+        }
         makers = [index for index, agent in enumerate(self._agents) if agent.makes_markets]
-        visitors = [index for index, agent in enumerate(self._agents) if agent.arrival_rate]
+        visitors = [
+            index for index, agent in enumerate(self._agents) if agent.arrival_rate or agent.minimum_cash
+        ]
         takers = makers + visitors if with_auctions else visitors
         if len(takers) * len(makers + visitors) > _MOST_PAIRS:
             raise InputError(
@@ -99,6 +134,7 @@ class NettingSets:
             for term in ("call_every", "settlement_lag", "margin_period")
         )
         self._index_margins(accounts)
+        self._index_funds(agents, accounts)
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -115,24 +151,36 @@ class NettingSets:
 
     def _index_margins(self, accounts: int) -> None:
         """Give a margin account to each side that posts initial margin, with those of one model together."""
-        groups: list[tuple[float | MarginModel, list[tuple[int, int]]]] = []
+        groups: list[tuple[float | MarginModel, int, list[int]]] = []
         for row, (agreement, names) in enumerate(zip(self.agreements, self.names, strict=True)):
             for side, name in enumerate(names):
                 model = agreement.term("initial_margin", name)
                 if model or (side and self.pairs[row].ccp is not None):
-                    group = next((members for known, members in groups if known == model), None)
+                    group = next((rows for known, own, rows in groups if (known, own) == (model, side)), None)
                     if group is None:
-                        groups.append((model, group := []))
-                    group.append((row, side))
-        posts = [post for _, members in groups for post in members]
+                        groups.append((model, side, group := []))
+                    group.append(row)
+        posts = [(row, side) for _, side, rows in groups for row in rows]
         self.margin_account = {post: account for account, post in enumerate(posts)}
         self.margin_rows, self.margin_sides = np.array(posts, dtype=np.intp).reshape(-1, 2).T
         self.margin_links = Links(self.parties[self.margin_sides, self.margin_rows], accounts - 2, accounts)
-        ends = np.cumsum([len(members) for _, members in groups], dtype=int)
+        ends = np.cumsum([len(rows) for _, _, rows in groups], dtype=int).tolist()
         self.margin_models = [
-            (margin_model("initial_margin", model), slice(end - len(members), end))
-            for (model, members), end in zip(groups, ends.tolist(), strict=True)
+            (margin_model("initial_margin", model), side, slice(end - len(rows), end))
+            for (model, side, rows), end in zip(groups, ends, strict=True)
         ]
+
+    def _index_funds(self, agents: list[Agent], accounts: int) -> None:
+        """Give a fund account to each member of each CCP."""
+        self.fund_rows = np.flatnonzero([pair.first == pair.ccp for pair in self.pairs])
+        self.fund_account = {row: account for account, row in enumerate(self.fund_rows.tolist())}
+        self.fund_links = Links(self.parties[1, self.fund_rows], accounts - 2, accounts)
+        owners = self.parties[0, self.fund_rows]
+        self.fund_accounts = {
+            index: np.flatnonzero(owners == index)
+            for index, agent in enumerate(agents)
+            if isinstance(agent, CCP)
+        }
 
 
 def _cleared(ccp: Agent, names: tuple[str, str]) -> Agreement:

@@ -52,7 +52,7 @@ def clear_links(
     cash: Array,
     payouts: tuple[float, float],
     tolerance: float,
-    raise_cash: Callable[[int, float], float] = lambda party, shortfall: 0.0,
+    raise_cash: Callable[[int, float, int], float] = lambda party, shortfall, round_: 0.0,
 ) -> Payments:
     """Start from full payment and fail parties round by round. Each may first `raise_cash`."""
     count, cash = len(cash), cash.copy()
@@ -61,7 +61,7 @@ def clear_links(
     for number in range(1, count + 1):
         shortfall = owed - cash - np.bincount(payees, amounts * share[payers], count)
         short = np.flatnonzero((shortfall > tolerance) & (rounds == 0) & (owed > 0))
-        raised = np.array([raise_cash(party, shortfall[party]) for party in short.tolist()])
+        raised = np.array([raise_cash(party, shortfall[party], number) for party in short.tolist()])
         cash[short] += raised
         if not len(failing := short[shortfall[short] - raised > tolerance]):
             break

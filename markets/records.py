@@ -62,6 +62,7 @@ class Recorder:
         self._calls, self._called, self._called_before, self._margin = np.zeros((4, state.streams.count))
         self._peak_outflow = np.zeros_like(state.cash)
         self._last_sampled = self._trades_before = 0
+        self._fund = np.zeros(state.streams.count)
         self._exposures = Exposures(state)
 
     def observe(self) -> None:
@@ -72,6 +73,7 @@ class Recorder:
             self._called += sizes.sum(axis=0)
             np.maximum(self._peak_outflow, state.outflow, out=self._peak_outflow)
         self._margin += state.margin.sum(axis=0)
+        self._fund += state.fund.sum(axis=0)
         self._exposures.observe()
         if state.opening in self._sampled:
             for key, values in self._snapshot().items():
@@ -114,7 +116,7 @@ class Recorder:
         by_agent = {
             "failed": state.failed.astype(float),
             **{f"failed_{cause}": np.zeros_like(state.cash) for cause in get_args(Cause)},
-            "credit_loss": np.zeros_like(state.cash),
+            "credit_loss": state.lost,
             "profit": state.equity() * state.ledger.discount
             - (layout.opening_cash[:-2] + layout.other_assets * state.ledger.discount)[:, None],
             "peak_cash_call": self._peak_outflow,
@@ -126,8 +128,6 @@ class Recorder:
             )
         for default in state.defaults:
             by_agent[f"failed_{default.cause}"][layout.index[default.agent], default.path] = 1.0
-        for loss in state.losses:
-            by_agent["credit_loss"][layout.index[loss.agent], loss.path] += loss.amount
         referenced = [state.prices.paths[name].default_time for name in layout.listing.columns_of]
         metrics = {
             "reference_defaults": np.isfinite(referenced).sum(axis=0).astype(float),
@@ -137,8 +137,11 @@ class Recorder:
             "missed_payments": state.missed,
             "collateral_calls": self._calls,
             "collateral_called": self._called,
-            "peak_cash_call": self._peak_outflow.max(axis=0),
+            "peak_cash_call": np.delete(self._peak_outflow, list(layout.router.ccps), axis=0).max(axis=0),
             "initial_margin": self._margin / len(layout.calendar),
+            "default_fund": self._fund / len(layout.calendar),
+            "torn_up": state.torn_up,
+            "fire_sale_cost": state.fire_sale_costs,
             "trades": self._total(trades),
             "volume": self._total(trades, "size"),
             "cash_imbalance": state.ledger.balances.sum(axis=0) - layout.opening_cash.sum(),

@@ -56,11 +56,11 @@ def settle_on_path(state: State, path: int, payments: Sequence[Payment]) -> tupl
     for payment in payments:
         state.ledger.transfer(payment.reason, path, *payment[1:])
     _, payers, payees, amounts = (np.array(column) for column in zip(*payments, strict=True))
-    return _take_back(state, path, payers, payees, amounts)
+    return _take_back(state, path, payers, payees, amounts, after_default=True)
 
 
 def _take_back(
-    state: State, path: int, payers: Indices, payees: Indices, amounts: Array
+    state: State, path: int, payers: Indices, payees: Indices, amounts: Array, after_default: bool = False
 ) -> tuple[Array, list[Failure]]:
     layout, ledger, shared = state.layout, state.ledger, PathView(state, path)
     debtors, creditors = np.where(amounts > 0, (payers, payees), (payees, payers))
@@ -70,14 +70,26 @@ def _take_back(
         + np.bincount(debtors, sizes, accounts)
         - np.bincount(creditors, sizes, accounts)
     )
+    before = np.maximum(before, 0.0)  # rounding aside, only a failed estate is ever overdrawn
     before[layout.custodian :] = np.inf
 
-    def raise_cash(agent: int, shortfall: float) -> float:
+    def raise_cash(agent: int, shortfall: float, round_: int) -> float:
         wanted = shared.agent(agent).raise_cash(shortfall, shared.of(agent))
         amount = checks.non_negative.number(f"the cash raised by {layout.account_names[agent]!r}", wanted)
         ledger.transfer("borrowing", path, layout.outside, agent, amount)
         state.borrowed[agent, path] += amount
-        return amount
+        support = 0.0 if layout.market.knock_on else max(shortfall - amount, 0.0)
+        # Only a shortfall that others' defaults explain in full is made good.
+        if (
+            support
+            and round_ == 1
+            and not after_default
+            and support > state.harm(path)[agent] - state.support[agent, path] + layout.tolerance
+        ):
+            support = 0.0
+        ledger.transfer("support", path, layout.outside, agent, support)
+        state.support[agent, path] += support
+        return amount + support
 
     cash_payout, receipts_payout = np.broadcast_to(layout.market.default_payout, 2)
     cleared = clear_links(

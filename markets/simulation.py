@@ -6,11 +6,12 @@ from ..kernel import InputError, checks
 from ..kernel.streams import Streams
 from .clock import Phase
 from .day import open_market
+from .initial_margin import MarginCalls
 from .layout import Layout
 from .market import Market
 from .records import Record, Recorder
 from .state import State
-from .trading import auctions, surveys, visits
+from .trading import auctions, surveys, unwind, visits
 
 _MAX_BYTES = 4e9
 
@@ -45,8 +46,12 @@ def run_batch(layout: Layout, streams: Streams, journal: bool = False) -> Record
 
 
 def _days(state: State, recorder: Recorder) -> ProcessGenerator:
+    margin_calls = MarginCalls(state)
     for opening in range(len(state.layout.calendar)):
         yield state.clock.at(opening, Phase.SETTLE)
-        open_market(state, opening)
+        open_market(state, margin_calls, opening)
+        if state.layout.minimum_cash.any():
+            yield state.clock.at(opening, Phase.TRADE)
+            unwind(state)
         yield state.clock.at(opening, Phase.RECORD)
         recorder.observe()

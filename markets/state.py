@@ -39,6 +39,13 @@ class State:
         self.unsettled_calls: dict[int, Array] = {}
         self.margin = np.zeros((len(layout.sets.margin_rows), streams.count))
         self.borrowed, self.outflow = np.zeros(by_agent), np.zeros(by_agent)
+        self.support, self.lost = np.zeros(by_agent), np.zeros(by_agent)
+        self.fund, self.fund_targets, self.cleared_gains, self.gains_yesterday = np.zeros(
+            (4, len(layout.sets.fund_rows), streams.count)
+        )
+        self.fund_used = np.zeros(by_agent, dtype=bool)
+        self.gains_at_default: dict[tuple[int, int], Array] = {}
+        self.torn_up, self.fire_sale_costs = np.zeros((2, streams.count))
         self.failed = np.zeros(by_agent, dtype=bool)
         self.closing: dict[int, list[int]] = defaultdict(list)
         self.calls: Array = np.zeros(by_set)
@@ -61,7 +68,11 @@ class State:
         return self.ledger.balances[: len(self.failed)]
 
     def margin_posted(self, paths: slice = slice(None)) -> Array:
-        return -self.sets.margin_links.net(self.margin[:, paths])[: len(self.failed)]
+        """Initial margin and fund shares."""
+        held = self.sets.margin_links.net(self.margin[:, paths]) + self.sets.fund_links.net(
+            self.fund[:, paths]
+        )
+        return -held[: len(self.failed)]
 
     def uncollateralised(self, paths: slice = slice(None)) -> Array:
         """What each set's first party is owed beyond the variation margin that it holds."""
@@ -70,7 +81,9 @@ class State:
     def equity(self, paths: slice = slice(None)) -> Array:
         """Each agent's net worth. A claim on a failed party counts in full until it is closed out."""
         owed = self.sets.links.net(self.uncollateralised(paths))[: len(self.failed)]
-        liquid = self.cash[:, paths] + self.margin_posted(paths) - self.borrowed[:, paths]
+        liquid = (
+            self.cash[:, paths] + self.margin_posted(paths) - self.borrowed[:, paths] - self.support[:, paths]
+        )
         return np.asarray(liquid + owed + self.layout.other_assets[:, None])
 
     def add_position(self, path: int, row: int, column: int, size: float, price: float) -> None:
@@ -80,7 +93,37 @@ class State:
         self.unpaid[row, path] -= size * price
         self.has_upfronts = True
 
+    def close(self, row: int, path: int) -> float:
+        """End a netting set, and return what its first party is owed."""
+        cell = row, path
+        owed = float(self.value[cell] + self.unpaid[cell] - self.collateral[cell])
+        self.value[cell] = self.unpaid[cell] = self.collateral[cell] = 0.0
+        self.open[cell] = False
+        return owed
+
+    def release_margin(self, row: int, path: int) -> None:
+        """Return what is left of a closed set's initial margin and fund share."""
+        sets, accounts = (
+            self.sets,
+            [(self.margin, self.sets.margin_account.get((row, side)), side) for side in (0, 1)],
+        )
+        for held, account, side in [*accounts, (self.fund, sets.fund_account.get(row), 1)]:
+            if account is not None:
+                reason = "default fund" if held is self.fund else "initial margin"
+                self.ledger.transfer(
+                    reason, path, self.layout.custodian, sets.parties[side, row], held[account, path]
+                )
+                held[account, path] = 0.0
+
+    def harm(self, path: int) -> Array:
+        """What others' defaults have cost each agent so far, with what failed parties still owe it."""
+        owed = self.uncollateralised(slice(path, path + 1))[:, 0] * ~self.live[:, path]
+        creditors = np.where(owed > 0, *self.sets.parties)
+        return np.asarray(self.lost[:, path] + np.bincount(creditors, np.abs(owed), len(self.failed)))
+
     def note_loss(self, path: int, agent: int, defaulter: int, layer: str, amount: float) -> None:
+        if agent not in (defaulter, self.layout.outside):
+            self.lost[agent, path] += amount
         if amount > self.layout.tolerance:
             names, day = self.layout.account_names, self.ledger.day
             discounted = float(amount * self.ledger.discount)

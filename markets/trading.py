@@ -78,21 +78,41 @@ def _serve(shared: PathView, client: int, order: Order, random: np.random.Genera
             wanted.bid - min(each.ask for each in offers.values())
             >= max(each.bid for each in offers.values()) - wanted.ask
         )
-        deal_with(shared, client, wanted, offers, order.contract, 1.0 if buys else -1.0, trading.venue)
+        _deal(shared, client, wanted, offers, order.contract, 1.0 if buys else -1.0, trading.venue)
 
 
-def deal_with(
+def unwind(state: State) -> None:
+    """Agents short of their minimum cash sell to the market makers, for whatever those will pay."""
+    minimum = state.layout.minimum_cash[:, None]
+    short = (state.cash - state.borrowed < minimum) & (minimum > 0) & ~state.failed
+    for agent, path in np.argwhere(short).tolist():
+        shared = PathView(state, path)
+        for order in shared.agent(agent).unwind(shared.of(agent)):
+            checks.choice("the contract to unwind", order.contract, shared.contracts)
+            side, others = (
+                math.copysign(1, order.size or 0),
+                [maker for maker in makers(shared) if not short[maker, path]],
+            )
+            offers = schedules(shared, others, order.contract, agent)
+            capacity = sum(abs(one_way(each, -side).demand(side * 1e100)) for each in offers.values())
+            if (size := min(abs(order.size or 0), capacity * (1 - 1e-12))) > state.layout.tolerance:
+                paid = _deal(shared, agent, None, offers, order.contract, side, "fire sale", size)
+                state.fire_sale_costs[path] += paid - side * size * shared.of(agent).mark(order.contract)
+
+
+def _deal(
     shared: PathView,
     client: int,
-    wanted: Schedule,
+    wanted: Schedule | None,
     offers: dict[int, Schedule],
     contract: str,
     side: float,
     venue: str,
+    total: float | None = None,
 ) -> float:
     """Allocate a client's interest between offers and book the trades. Returns what the client pays."""
     names = [shared.state.layout.account_names[agent] for agent in (*offers, client)]
-    found = allocate(wanted, list(offers.values()), names, side)
+    found = allocate(wanted, list(offers.values()), names, side, total)
     for maker, size, payment in zip(offers, found.volumes.tolist(), found.payments.tolist(), strict=True):
         if size > shared.state.layout.tolerance:
             buyer, seller = (client, maker) if side > 0 else (maker, client)
@@ -164,15 +184,12 @@ def execute(
 ) -> None:
     """Book a trade, through a CCP where one takes it and has not failed."""
     state, path, layout = shared.state, shared.path, shared.state.layout
-    column, route = (
-        layout.listing.column[contract],
-        (buyer, seller, contract, layout.listing.contracts[contract]),
-    )
-    legs = list(layout.router.legs(*route))
-    if not all(state.live[state.sets.index[pair], path] for pair, _ in legs):
-        legs = list(layout.router.legs(*route, "bilateral"))
-    for pair, share in legs:
-        state.add_position(path, state.sets.index[pair], column, share * size, price)
+    column, instrument = layout.listing.column[contract], layout.listing.contracts[contract]
+    for pair, share, fee in layout.router.legs(
+        buyer, seller, contract, instrument, failed=state.failed[:, path]
+    ):
+        state.add_position(path, row := state.sets.index[pair], column, share * size, price)
+        state.unpaid[row, path] += fee * size * layout.listing.unit_notionals[column]
     parties, mark = (
         (layout.account_names[buyer], layout.account_names[seller]),
         float(state.marks[column, path]),

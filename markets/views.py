@@ -7,7 +7,6 @@ import numpy as np
 from ..agents import Agent
 from ..instruments import Instrument
 from ..kernel import Model, Party
-from ..kernel.arrays import Array, Indices
 from .agreements import Agreement
 from .netting import Pair
 from .provisions import collateral_terms, party
@@ -112,15 +111,3 @@ class AgentView:
 
     def model(self, reference: str | None) -> Model:
         return self._shared.model(reference)
-
-
-class SetPortfolios:
-    """An `agents.Portfolios`: the sets `rows`, as held by the parties on `sides`."""
-
-    def __init__(self, state: State, rows: Indices, sides: Indices) -> None:
-        self._state, self._rows, self._signs = state, rows, (1.0 - 2 * sides)[:, None]
-
-    def notional(self) -> Array:
-        state = self._state
-        units = state.prices.tradable(state.opening) * state.layout.listing.unit_notionals[:, None]
-        return np.maximum(state.book.gross(units)[self._rows], 0.0)

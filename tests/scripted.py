@@ -35,7 +35,7 @@ class Script:
 
         riskless = k.Model(self.rate, k.FlatHazard(0), 0.4, date="2024-01-01")
         world = k.World(dict.fromkeys(["name", *fails], riskless))
-        contracts = {name: ZeroBond(50 + index, reference="name") for index, name in enumerate(values)}
+        contracts = {name: ZeroBond(50 + index / 100, reference="name") for index, name in enumerate(values)}
         days = int(Calendar(riskless.date, 2 * openings + 3, 1).days[openings - 1])
         with mock.patch.object(state, "Prices", Scripted):
             return simulate(

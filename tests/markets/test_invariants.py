@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from creditsim import kernel as k
-from creditsim.agents import CCP, Dealer, Investor
+from creditsim.agents import CCP, Dealer, Investor, SensitivityMargin
 from creditsim.instruments import CDS, CallSpread, EquityTRS, ZeroBond
 from creditsim.kernel.streams import Streams
-from creditsim.markets import Agreement, Market, Trade, simulate, simulation
+from creditsim.markets import Agreement, Market, Trade, defaults, simulate, simulation
 from creditsim.markets.layout import Layout
+from creditsim.markets.member_defaults import close_member
 from creditsim.markets.records import Recorder
 
 CONTRACTS = {
@@ -44,7 +45,17 @@ def fragile_market(seed):
         )
         for index in range(rng.integers(3, 7))
     ]
-    agents.append(Investor("fund", cash=2, arrival_rate=20, hazard_multiple=1.5, trade_size=1))
+    agents.append(
+        Investor(
+            "fund",
+            cash=2,
+            arrival_rate=20,
+            hazard_multiple=1.5,
+            trade_size=1,
+            minimum_cash=1.5,
+            clears_through=["d0", "d1"],
+        )
+    )
     trades = [
         Trade(
             *(agents[side].name for side in rng.choice(len(agents), 2, replace=False)),
@@ -62,15 +73,18 @@ def fragile_market(seed):
     )
     ccp = CCP(
         cash=rng.uniform(0, 1),
-        margin=rng.uniform(0, 0.1),
+        margin=[rng.uniform(0, 0.1), SensitivityMargin()][seed % 2],
+        fee=0.001,
+        fund_every=5,
         margin_period=rng.integers(4),
         products={"CDS": 0.7},
     )
     return Market(
         WORLD,
-        [*agents, ccp],
+        [*agents, ccp, CCP("second", cash=0.1, margin=0.01, products={"trs": 1})],
         CONTRACTS,
         trades,
+        knock_on=seed % 5 != 4,
         days=45,
         agreement=agreement,
         default_payout=rng.choice([0, 0.6, 1]),
@@ -115,9 +129,9 @@ def test_cash_is_conserved_and_the_ccp_stays_matched_every_day(market):
 
 
 def test_those_markets_fail_in_every_way():
-    defaults = [simulate(fragile_market(seed), 6, 1).defaults for seed in range(6)]
-    assert {cause for table in defaults for cause in table.cause} == {"exogenous", "illiquid", "insolvent"}
-    assert max(table.groupby(["path", "day"]).size().max() for table in defaults) >= 3
+    tables = [simulate(fragile_market(seed), 6, 1).defaults for seed in range(6)]
+    assert {cause for table in tables for cause in table.cause} == {"exogenous", "illiquid", "insolvent"}
+    assert max(table.groupby(["path", "day"]).size().max() for table in tables) >= 3
 
 
 @settings(max_examples=8)
@@ -146,3 +160,24 @@ def test_a_market_refuses_negative_hazards(law):
     agents, world = [Dealer("x"), Dealer("y")], k.World({"b": k.Model(0, law, 0)})
     with pytest.raises(k.InputError, match=r"name 'b'.*below zero"):
         simulate(Market(world, agents, {"bond": ZeroBond(1)}, [Trade("x", "y", "bond", 1)]), 1, 1)
+
+
+@given(markets)
+def test_the_waterfalls_layers_sum_to_the_loss(market):
+    closed = []
+
+    def watched(state, path, row):
+        noted, ccp = len(state.losses), state.sets.pairs[row].first
+        before = state.equity()[ccp, path]
+        failures = close_member(state, path, row)
+        borne = sum(
+            each.amount for each in state.losses[noted:] if each.layer in ("CCP capital", "uncovered")
+        )
+        closed.append((before - state.equity()[ccp, path], borne))
+        return failures
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(defaults, "close_member", watched)
+        simulate(market, 6, 1)
+    # What the CCP loses is exactly what no other layer paid for.
+    assert [lost for lost, _ in closed] == approx([borne for _, borne in closed], abs=1e-9)

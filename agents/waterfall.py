@@ -1,0 +1,197 @@
+"""The default waterfall: an ordered list of layers that share out a CCP's loss."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
+
+import attrs
+
+from ..kernel import InputError, checks
+
+# Segregated margin, the default fund, the CCP's capital, a member's free cash, or someone outside the market.
+Source: TypeAlias = Literal["margin", "fund", "capital", "cash", "outside"]
+
+
+@attrs.frozen(kw_only=True)
+class Resources:
+    """What a CCP can draw on when `defaulter` fails, in currency.
+
+    `fund` is what is left of each member's share, the defaulter's included. `shares` is what each survivor was
+    asked to pay in, and `gains` what the CCP has paid it since the default. `junior` won nothing in the auction.
+    """
+
+    defaulter: str
+    ccp: str = "ccp"
+    margin: float = 0.0
+    capital: float = 0.0
+    fund: Mapping[str, float] = attrs.field(factory=dict)
+    shares: Mapping[str, float] = attrs.field(factory=dict)
+    gains: Mapping[str, float] = attrs.field(factory=dict)
+    junior: frozenset[str] = frozenset()
+
+
+class Layer(ABC):
+    """One step of the waterfall. A layer of your own sets `name` and `source`, and defines `absorb`."""
+
+    name: ClassVar[str]
+    source: ClassVar[Source]
+
+    @abstractmethod
+    def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
+        """Who bears how much of `loss`, which is what the earlier layers left."""
+
+
+def pro_rata(loss: float, limits: Mapping[str, float]) -> dict[str, float]:
+    """Share a loss in proportion to `limits`, up to them."""
+    total = sum(max(limit, 0.0) for limit in limits.values())
+    return {name: limit * min(loss / total, 1.0) for name, limit in limits.items() if limit > 0}
+
+
+@attrs.frozen
+class DefaulterMargin(Layer):
+    name = "defaulter's margin"
+    source = "margin"
+
+    def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
+        return {resources.defaulter: min(loss, resources.margin)}
+
+
+@attrs.frozen
+class DefaulterFund(Layer):
+    name = "defaulter's fund share"
+    source = "fund"
+
+    def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
+        return {resources.defaulter: min(loss, resources.fund.get(resources.defaulter, 0.0))}
+
+
+@attrs.frozen
+class OwnCapital(Layer):
+    """The CCP's skin in the game: `amount` for each default, or all of its equity."""
+
+    name = "CCP capital"
+    source = "capital"
+
+    amount: float | None = attrs.field(default=None, validator=checks.optional(checks.non_negative))
+
+    def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
+        return {resources.ccp: min(loss, resources.capital, loss if self.amount is None else self.amount)}
+
+
+@attrs.frozen
+class SurvivorsFund(Layer):
+    """Pro rata; with `juniorise`, the shares of those who won nothing in the auction go first."""
+
+    name = "survivors' fund shares"
+    source = "fund"
+
+    juniorise: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+
+    def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
+        left = {name: resources.fund.get(name, 0.0) for name in resources.shares}
+        first = pro_rata(
+            loss, {name: left[name] for name in left if self.juniorise and name in resources.junior}
+        )
+        return first | pro_rata(
+            max(loss - sum(first.values()), 0.0), {name: left[name] for name in left if name not in first}
+        )
+
+
+@attrs.frozen
+class Assessments(Layer):
+    """A cash call on survivors, of at most `cap` times each one's fund share for each default."""
+
+    name = "assessments"
+    source = "cash"
+
+    cap: float = attrs.field(default=1.0, validator=checks.non_negative)
+
+    def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
+        return pro_rata(loss, {name: self.cap * share for name, share in resources.shares.items()})
+
+
+@attrs.frozen
+class GainsHaircut(Layer):
+    """Takes back variation gains paid since the default."""
+
+    name = "gains haircut"
+    source = "cash"
+
+    def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
+        return pro_rata(loss, resources.gains)
+
+
+@attrs.frozen
+class TearUp(Layer):
+    """Raises nothing. If the layers before it could not pay for the auction, the positions are cancelled instead."""
+
+    name = "tear-up"
+    source = "cash"
+
+    def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
+        return {}
+
+
+STANDARD_WATERFALL = (
+    DefaulterMargin(),
+    DefaulterFund(),
+    OwnCapital(),
+    SurvivorsFund(),
+    Assessments(),
+    GainsHaircut(),
+    TearUp(),
+)
+
+
+class LossShares(NamedTuple):
+    """What each party paid in each layer, and what no layer covered."""
+
+    paid: list[tuple[Layer, Mapping[str, float]]]
+    uncovered: float
+
+
+def allocate_loss(
+    loss: float,
+    resources: Resources,
+    layers: Sequence[Layer] = STANDARD_WATERFALL,
+    collect: Callable[[Layer, Mapping[str, float]], Mapping[str, float]] = lambda layer, asked: asked,
+) -> LossShares:
+    """Run a loss down the waterfall. `collect` says how much of what a layer asks is really paid."""
+    loss, paid = checks.non_negative.number("loss", loss), []
+    for layer in layers:
+        asked = {name: amount for name, amount in layer.absorb(loss, resources).items() if amount}
+        _check(layer, asked, loss, resources)
+        paid.append((layer, taken := collect(layer, asked)))
+        loss = max(loss - (total := sum(taken.values())), 0.0)
+        fund = {
+            name: left - taken.get(name, 0.0) * (layer.source == "fund")
+            for name, left in resources.fund.items()
+        }
+        margin, capital = (
+            resources.margin - total * (layer.source == "margin"),
+            resources.capital - total * (layer.source == "capital"),
+        )
+        resources = attrs.evolve(resources, fund=fund, margin=margin, capital=capital)
+    return LossShares(paid, loss)
+
+
+def _check(layer: Layer, asked: Mapping[str, float], loss: float, resources: Resources) -> None:
+    limits = {
+        "margin": {resources.defaulter: resources.margin},
+        "fund": resources.fund,
+        "capital": {resources.ccp: resources.capital},
+        "cash": dict.fromkeys([*resources.shares, *resources.gains], loss),
+        "outside": dict.fromkeys(asked, loss),
+    }
+    with checks.located(f"the layer {layer.name!r}"):
+        checks.choice("source", layer.source, limits)
+        total = checks.non_negative.array("what it asks", list(asked.values())).sum()
+        over = [
+            name
+            for name, amount in asked.items()
+            if amount > limits[layer.source].get(name, 0.0) * (1 + 1e-9)
+        ]
+        if over or total > loss * (1 + 1e-9):
+            raise InputError(
+                f"it asks {dict(asked)} of a loss of {loss:g}; ask no more than the loss, or than its source holds"
+            )

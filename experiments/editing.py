@@ -1,0 +1,53 @@
+"""Changing fields of a scenario's document by dotted name."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..kernel import InputError, checks
+
+# Sections that a file may leave out, and that have no names of the user's inside.
+_PLAIN_SECTIONS = ("run", "market", "agreement", "trading")
+
+
+def edited(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with each change made. Entries of a list count from 1, as in `trades.2.size`."""
+    checks.require("changes", changes, Mapping, "values by field name")
+    copied: dict[str, Any] = copy.deepcopy(
+        {key: value for key, value in document.items() if key != "policies"}
+    )
+    for field, value in _flattened(changes):
+        if (section := field.partition(".")[0]) in _PLAIN_SECTIONS:
+            copied.setdefault(section, {})
+        with checks.located(field):
+            _assign(copied, field, value.item() if isinstance(value, np.generic) else value)
+    return copied
+
+
+def _flattened(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A table changes its keys one by one, unless it is empty or has a `type`: then it replaces what was there."""
+    for key, value in changes.items():
+        if isinstance(value, Mapping) and value and "type" not in value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _assign(table: Any, field: str, value: Any) -> None:
+    if not isinstance(table, dict | list):
+        raise InputError(f"{checks.shown(table)} has no field {field!r}; replace it as a whole")
+    keys: dict[str, Any] = (
+        {str(key): key for key in table}
+        if isinstance(table, dict)
+        else {str(index + 1): index for index in range(len(table))}
+    )
+    # A user's own name may hold a dot, so the longest key that fits is taken.
+    head = max((key for key in keys if field == key or field.startswith(f"{key}.")), key=len, default=None)
+    if head is None and (isinstance(table, list) or "." in field):
+        checks.choice("the field", field.partition(".")[0], keys)
+    if head is None or head == field:
+        table[keys.get(field, field)] = value
+    else:
+        _assign(table[keys[head]], field[len(head) + 1 :], value)
