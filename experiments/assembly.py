@@ -61,6 +61,7 @@ class Assembly:
                 rate = read_discount_curve(builder.file(source.file), self._date, **source.options)
             self._rate = builder.nested(rate, "rate")
             as_curve(self._rate)
+        builder.defaults = {"trade_date": self._date}
         self._models: dict[str, Model] = {}
         self._loadings: dict[str, dict[str, Any]] = {kind: {} for kind in LOADINGS}
 

@@ -57,6 +57,7 @@ class Builder:
     def __init__(self, folder: Path, allow_code: bool, moved: Mapping[str, Path] | None = None) -> None:
         self._folder, self._allow_code, self._moved = folder, allow_code, moved
         self._modules: dict[str, types.ModuleType] = {}
+        self.defaults: dict[str, Any] = {}
         self.files: dict[str, bytes] = {}
 
     def file(self, name: Any) -> Path:
@@ -88,8 +89,11 @@ class Builder:
 
     def nested(self, value: Any, place: str) -> Any:
         if isinstance(value, dict):
+            if value.get("type") == "truncated_normal":
+                function: Any = kernel.truncated_normal
+                return self.build(function, {key: value[key] for key in value.keys() - {"type"}}, place)
             if isinstance(value.get("type"), str):
-                return self.build(object, value, place)
+                return self.build(object, value, place, **self.defaults)
             return {key: self.nested(each, f"{place}.{key}") for key, each in value.items()}
         return [self.nested(each, place) for each in value] if isinstance(value, list) else value
 

@@ -27,6 +27,7 @@ def liquidity_indicators(panel: Source, relative: bool = False, **layout: Any) -
                 [row.number(side, table.rate_unit) for side in ("bid", "ask")],
             )
             with row.located():
+                checks.non_negative.number("ask less bid", quote[1] - quote[0])
                 if relative:
                     checks.positive.number("the mid of a relative quote", sum(quote) / 2)
                 if key in rows:

@@ -98,11 +98,16 @@ class RiskyValue:
         return RegularGridInterpolator([self.times, *axes], finest.values if axes else finest.values[:, 0])
 
     def adjustment(
-        self, time: float, state: ArrayLike | None = None, *, spot: ArrayLike | None = None
+        self,
+        time: float,
+        state: ArrayLike | None = None,
+        *,
+        spot: ArrayLike | None = None,
+        clip: bool = False,
     ) -> Values:
         """Price less risk-free value at a later time and state, given no default. Arguments are as for `Model.at`.
 
-        It is read off the finest grid, and holds its edge values outside that.
+        It is read off the finest grid. A state beyond the grid is refused, unless `clip` allows the edge's value.
         """
         later = self._model.at(
             checks.Range(f"{self._model.time:g} or later", self._model.time).number("time", time),
@@ -117,6 +122,10 @@ class RiskyValue:
             each.clip(axis[0], axis[-1])
             for each, axis in zip([when, *place], self._surface.grid, strict=True)
         ]
+        if not clip and any((each != point).any() for each, point in zip(place, points[1:], strict=True)):
+            raise checks.InputError(
+                "the state lies beyond the grid, which covers likely ones; quote at model.at(...) instead"
+            )
         found = self._surface(np.stack(np.broadcast_arrays(*points), axis=-1)).reshape(
             np.broadcast_shapes(*map(np.shape, points))
         )

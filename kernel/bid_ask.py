@@ -59,13 +59,14 @@ class BidAskFit:
 
     def model(self, name: int | tuple[int, ...] = ()) -> Model:
         """The calibrated model; with several names, that of row `name`."""
-        if (hazards := self.hazards[name]).ndim != 1:
+        index, names = np.ravel(name), self.hazards.shape[:-1]
+        if len(index) != len(names) or ((index < 0) | (index >= names)).any():
             raise InputError(
                 f"name is {name}, but the fit has names of shape {self.hazards.shape[:-1]}; pick one"
             )
         recovery = float(np.broadcast_to(self.recovery, self.hazards.shape[:-1])[name])
         curve, date = (
-            attrs.evolve(self.curve, hazards=hazards),
+            attrs.evolve(self.curve, hazards=self.hazards[name]),
             getattr(self.contracts[0], "trade_date", None),
         )
         return Model(self.rate, curve, recovery, date=date)

@@ -133,7 +133,7 @@ class CounterpartyRisk(Rule):
                 continue
             best = extrapolated(*adjustments[-2:])
             errors = np.abs(best - extrapolated(*adjustments[-3:-1])) / 2
-            size = max(lattice.now(np.abs(plain.values).mean(axis=0)) / 10, 1.0) * 50 ** max(
+            size = max(abs(plain_values[-1] if exact is None else exact) / 10, 1.0) * 50 ** max(
                 len(lattice.axes) - 1, 0
             )
             if (

@@ -92,7 +92,10 @@ def check_distortion(distortion: Curve) -> None:
     cure = "give a rising, concave function of an array from 0 at 0 to 1 at 1, such as MinMaxVar(0.25)"
     if not callable(distortion) or isinstance(distortion, type):
         raise checks.InputError(f"distortion is {checks.shown(distortion)}; {cure}")
-    values = np.asarray(distortion(np.linspace(0, 1, 201)), dtype=float)
+    try:
+        values = np.asarray(distortion(np.linspace(0, 1, 201)), dtype=float)
+    except (TypeError, ValueError):
+        raise checks.InputError(f"distortion {checks.shown(distortion)} fails on an array; {cure}") from None
     fits = values.shape == (201,) and abs(values[0]) + abs(values[-1] - 1) < 1e-12
     if not (fits and (np.diff(values) >= -1e-12).all() and (np.diff(values, 2) <= 1e-12).all()):
         raise checks.InputError(f"distortion {checks.shown(distortion)} is not a distortion; {cure}")

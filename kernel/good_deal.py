@@ -14,13 +14,12 @@ from .arrays import Array, Mask
 from .checks import InputError
 from .claims import Claim, Priceable, as_claim
 from .hedges import Hedge, as_hedges, portfolio, priced
-from .models import Beliefs, Model
+from .models import Beliefs, Model, model_of
 from .payouts import DefaultAt, payout
 from .profiles import on_default_time_alone
 from .rules import Quote, Rule
 from .superhedging import SuperHedge
 from .surplus import Surplus
-from .swaps import Swap
 from .valuation import claim_values
 
 _TIE = 1e-10
@@ -124,38 +123,36 @@ class GoodDeal(Rule):
         if limited and (self.hedge != "least_capital" or self.required_return is None):
             raise InputError("a price limit is given; it needs hedge='least_capital' and a required_return")
         law = self.recovery
-        if law is not None and not (hasattr(law, "cdf") and law.cdf(-1e-12) == 0 and law.cdf(1) == 1):
+        if law is not None and not (hasattr(law, "dist") and law.cdf(-1e-12) == 0 and law.cdf(1) == 1):
             raise InputError(
-                f"recovery is {checks.shown(law)}; give a distribution on [0, 1], such as truncated_normal(0.4, 0.2)"
+                f"recovery is {checks.shown(law)}; give a law on [0, 1], such as truncated_normal(0.4, 0.2)"
             )
 
     def in_market(self, model: Model, own: object = None, other: object = None) -> "GoodDeal":
         return attrs.evolve(self, market=model)
 
     def bid(self, claim: Claim, model: Beliefs) -> float:
-        return self._side(claim, model, -1.0, 1.0)[1].price
+        return self._side(claim, model, -1.0)[1].price
 
     def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> GoodDealQuote:
-        claim = as_claim(instrument, model) * float(np.sign(checks.finite.number("size", size)))
-        (lower, bid), (upper, ask) = (self._side(claim, model, side, abs(size)) for side in (-1.0, 1.0))
+        claim = as_claim(instrument, model) * size
+        (lower, bid), (upper, ask) = (self._side(claim, model, side) for side in (-1.0, 1.0))
         return GoodDealQuote(bid.price, ask.price, lower, upper, bid, ask)
-
-    def par_spread(self, cds: Swap, model: Beliefs, size: float = 1.0, upfront: float = 0.0) -> Quote:
-        return Rule.par_spread(self, cds, model, 1.0, upfront)  # prices are proportional to size
 
     def sensitivity(
         self,
         instrument: Priceable,
-        model: Model,
+        model: Beliefs,
         hazard_multiples: ArrayLike = 1.0,
         recoveries: ArrayLike | None = None,
     ) -> Quote:
         """Bids and asks as beliefs vary: hazard multiples (rows) by mean recoveries (columns)."""
+        market, model = self.market or model, model_of(model, getattr(instrument, "reference", None))
         multiples = checks.non_negative.array("hazard_multiples", hazard_multiples)
         means = checks.fraction.array(
             "recoveries", self._believed(model).recovery if recoveries is None else recoveries
         )
-        rule, sides = attrs.evolve(self, recovery=None, market=self.market or model), []
+        rule, sides = attrs.evolve(self, recovery=None, market=market), []
         for multiple in multiples.ravel().tolist():
             for mean in means.ravel().tolist():
                 quote = rule.quote(
@@ -181,12 +178,19 @@ class GoodDeal(Rule):
             return float(2 * surplus / (1 + np.sqrt(1 + 4 * self.sharpe * surplus)))
         return surplus / (1 + (self.required_return or 0.0))
 
-    def _side(self, claim: Claim, beliefs: Beliefs, side: float, size: float) -> tuple[float, Deal]:
+    def _side(self, claim: Claim, beliefs: Beliefs, side: float) -> tuple[float, Deal]:
         """The bound and the deal. The bid (`side` -1) is minus the ask for the opposite claim."""
         parts = on_default_time_alone(claim, beliefs, "GoodDeal")
         if len(parts) != 1:
             raise InputError(f"the claim is on {len(parts)} names; GoodDeal values one name at a time")
         model = self._believed(parts[0][0])
+        # Limits and the Sharpe ratio are for one unit of the claim's largest position, held long.
+        main = claim.tagged("protection", "principal", "payoff").holdings or claim.holdings
+        notional = max((each.size for each in main), key=abs) or max(
+            (each.size for each in claim.holdings), key=abs
+        )
+        size, long = abs(notional), notional >= 0
+        claim = claim * (1 / size if size > 1e-300 else 0.0)
         hedges, bids, asks = priced(self.hedges, beliefs, self.market)
         usable = self._usable(claim, hedges, beliefs)
         hedges = list(compress(hedges, usable))
@@ -198,7 +202,7 @@ class GoodDeal(Rule):
         programme = SuperHedge(target, hedges, bids[usable], asks[usable], model)
         owed, *means = claim_values([target, *hedges], model)
         gains = np.concatenate([[1.0], means, np.negative(means)])
-        bound, solution = self._choose(programme, gains, owed, side, unit)
+        bound, solution = self._choose(programme, gains, owed, side if long else -side, unit)
 
         cost, surplus = (
             unit * float(programme.costs @ solution),

@@ -18,6 +18,7 @@ from .payouts import DefaultAt, payout
 from .quadrature import NODES, WEIGHTS
 from .rules import Rule
 from .streams import MAX_SEED
+from .valuation import claim_values
 
 _MOST_CUTS = 300
 _CELL_EDGES = np.concatenate([[0.0], np.geomspace(1e-4, 1 / 16, 6), np.arange(2, 17) / 16])
@@ -61,6 +62,8 @@ class HedgedConic(Rule):
     def _side(self, claim: Claim, model: Beliefs) -> tuple[float, float, Array]:
         claims, bids, asks = priced(self.hedges, model, self.market)
         payoffs, probabilities = self._outcomes([claim, *claims], model)
+        # A grid or a sample misprices the hedges a little, which at low stress would look like a good deal.
+        payoffs[1:] += (claim_values(claims, model) - payoffs[1:] @ probabilities)[:, None]
         best = _best_hedge(payoffs[0], payoffs[1:], probabilities, bids, asks, self.distortion)
         rule, found = Conic(self.distortion, self.paths, self.seed), []
         for sizes in (best, 0 * best):

@@ -34,7 +34,7 @@ def as_hedges(entries: Iterable[Any]) -> tuple[Hedge, ...]:
         sides = checks.finite.array(
             f"the price of hedges[{number}]", [each for each in prices if each is not None]
         ).ravel()
-        if not hasattr(instrument, "claim") or len(sides) > 2:
+        if not hasattr(instrument, "claim") or len(sides) > 2 or 0 < len(sides) < len(prices):
             raise InputError(f"hedges[{number}] is {checks.shown(entry)}; {_FORMS}")
         if len(sides) and sides[0] > sides[-1]:
             raise InputError(

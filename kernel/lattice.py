@@ -53,13 +53,17 @@ class Lattice:
         marks = np.unique(
             np.concatenate([[now, end], self._claim.edges, self._model.default.knots, *paid]).clip(now, end)
         )
+        # A high hazard needs more steps, and one that may be singular at zero needs short ones there.
+        total = max(_STEPS, min(-6 * float(self._model.log_survival(np.asarray(end))), 600))
+        if not (now or self._model.default.is_piecewise_flat or self._model.default.is_random):
+            marks = np.union1d(marks, end / _STEPS / 2.0 ** np.arange(30))
         times, damped = [marks[:1]], []
         for start, stop in pairwise(np.union1d([now, end], self._fixings)):
             power = 2 if stop in self._fixings else 1
             inside = marks[(marks >= start) & (marks <= stop)]
             left = ((stop - inside) / (stop - start)) ** (1 / power)
             counts = (
-                np.ceil(-np.diff(left) * _STEPS * np.sqrt((stop - start) / (end - now)) - 1e-9)
+                np.ceil(-np.diff(left) * total * np.sqrt((stop - start) / (end - now)) - 1e-9)
                 .clip(1)
                 .astype(int)
                 * refinement

@@ -41,6 +41,10 @@ def split_bid_ask(bid: ArrayLike, ask: ArrayLike, recovery: ArrayLike) -> Spread
     """Split running spreads into credit and liquidity. It is exact for a continuous premium."""
     loss = 1 - checks.below_one.array("recovery", recovery)
     low, high = checks.non_negative.array("bid", bid), checks.non_negative.array("ask", ask)
+    if len({each.shape for each in (low, high, np.asarray(loss))} - {()}) > 1:
+        raise InputError(
+            f"bid, ask and recovery have shapes {low.shape}, {high.shape} and {loss.shape}; make them match"
+        )
     checks.non_negative.array("ask less bid", high - low)
     return SpreadSplit(*(plain(spread / loss) for spread in (low, high, (low + high) / 2, (high - low) / 2)))
 

@@ -1,7 +1,6 @@
 """Root finding."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
@@ -48,10 +47,13 @@ def bracketed_root(function: Callable[[float], float], start: float, step: float
     at_start = function(start)
     if at_start == 0:
         return start
-    for _ in range(40):
-        for end in (start + step, start - step):
-            with suppress(InputError):  # one direction may leave the values that are allowed
-                if function(end) * at_start <= 0:
-                    return root_between(function, start, end)
-        step *= 3
+    reached, steps = [start, start], [step, -step]
+    for attempt in range(80):
+        side = attempt % 2
+        try:
+            if function(end := reached[side] + steps[side]) * at_start < 0:
+                return root_between(function, reached[side], end)
+            reached[side], steps[side] = end, 2 * steps[side]
+        except InputError:  # this step leaves the values that are allowed
+            steps[side] /= 4
     raise InputError(f"{subject} does not exist for these inputs; check the contract and the model")

@@ -29,7 +29,9 @@ def open_market(state: State, margin_calls: MarginCalls, opening: int) -> None:
     for row, (name, risky) in state.layout.provisions.items():
         paths = state.prices.paths[name]
         now = paths.model_at(state.time)
-        adjustment = risky.adjustment(state.time, now.state, spot=now.stock.spot if now.stock else None)
+        adjustment = risky.adjustment(
+            state.time, now.state, spot=now.stock.spot if now.stock else None, clip=True
+        )
         state.value[row] += adjustment * (paths.default_time > state.time)
     if state.defaults:
         state.value *= state.open

@@ -279,6 +279,7 @@ def test_hedges_close_the_gap_of_a_spanned_claim_and_narrow_others():
         rule.quote(CDS(4, 0.02), MODEL) for rule in (k.HedgedConic(distortion, hedges), k.Conic(distortion))
     )
     assert plain.bid < hedged.bid < k.price(CDS(4, 0.02), MODEL) < hedged.ask < plain.ask
+    assert k.HedgedConic(k.Wang(0), hedges).quote(CDS(4, 0.02), MODEL).width == approx(0, abs=1e-9)
     with pytest.raises(k.InputError, match="acceptable deal"):
         k.HedgedConic(k.MinMaxVar(0.01), [(CDS(5, 0.01), -0.02)]).quote(CDS(4, 0.02), MODEL)
 

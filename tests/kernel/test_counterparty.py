@@ -198,3 +198,19 @@ def test_fair_terms_and_crossed_quotes():
     assert spread.bid < spread.ask
     assert RULE.quote(CDS(2, spread.ask), credit).ask == approx(0, abs=1e-8)
     assert k.CounterpartyRisk(OTHER, OWN).quote(SPREAD, EQUITY).crossed
+
+
+@pytest.mark.parametrize(
+    ("law", "years"), [(k.FlatHazard(5), 5), (k.FlatHazard(0.3), 30), (k.Weibull(10, 0.3), 5)]
+)
+def test_extreme_hazards(law, years):
+    quote = RULE.quote(Call(years, 10), attrs.evolve(EQUITY, default=law))
+    assert quote.bid == approx(quote.risk_free * np.exp(-ALPHA * years), abs=1e-5)
+    with pytest.raises(k.InputError, match="beyond the grid"):
+        quote.bid_side.value(0.0, 1e9)
+
+
+def test_a_fair_strike_is_found_from_afar_or_refused():
+    assert k.RiskNeutral().fair_term(Forward(3, 40), "strike", EQUITY).bid == approx(10 * np.exp(0.06))
+    with pytest.raises(k.InputError, match="does not exist"):
+        k.RiskNeutral().fair_term(Digital(3, 10), "strike", EQUITY)

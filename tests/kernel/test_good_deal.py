@@ -160,3 +160,12 @@ def test_standard_contracts_are_hedged_at_clean_upfronts():
     cds, model = StandardCDS("2024-05-14", "5Y", 0.05), k.Model(0.03, k.FlatHazard(0.1), 0.4)
     quote = k.GoodDeal([(cds, k.legs(cds, model).clean_upfront(0.05))], 0.25).quote(cds, model)
     assert (quote.bid, quote.ask) == approx((k.price(cds, model),) * 2)
+
+
+@pytest.mark.parametrize(
+    "terms", [{"sharpe": 2}, {"required_return": 0.25, "hedge": "least_capital", "ask_at_most": 0.35}]
+)
+def test_size_scales_a_quote_however_it_is_written(terms):
+    rule = k.GoodDeal(HEDGES, **terms)
+    unit, short = rule.quote(OLD, BELIEFS), rule.quote([(OLD, -10)], BELIEFS)
+    assert (short.bid, short.ask) == approx((-10 * unit.ask, -10 * unit.bid))

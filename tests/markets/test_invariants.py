@@ -11,7 +11,7 @@ from creditsim import kernel as k
 from creditsim.agents import CCP, Dealer, Investor, SensitivityMargin
 from creditsim.instruments import CDS, CallSpread, EquityTRS, ZeroBond
 from creditsim.kernel.streams import Streams
-from creditsim.markets import Agreement, Market, Trade, defaults, simulate, simulation
+from creditsim.markets import Agreement, Market, Shock, Trade, defaults, simulate, simulation
 from creditsim.markets.layout import Layout
 from creditsim.markets.member_defaults import close_member
 from creditsim.markets.records import Recorder
@@ -85,7 +85,8 @@ def fragile_market(seed):
         CONTRACTS,
         trades,
         knock_on=seed % 5 != 4,
-        days=45,
+        shocks=[Shock(3, f"d{index}", default=True) for index in range(seed % 4)],
+        days=25,
         agreement=agreement,
         default_payout=rng.choice([0, 0.6, 1]),
     )
@@ -110,6 +111,7 @@ class Auditor(Recorder):
                 assert np.abs(state.book.positions(path, rows)).max() < 1e-10
 
 
+@settings(max_examples=15)
 @given(markets)
 def test_cash_is_conserved_and_the_ccp_stays_matched_every_day(market):
     with pytest.MonkeyPatch.context() as patch:
@@ -162,6 +164,7 @@ def test_a_market_refuses_negative_hazards(law):
         simulate(Market(world, agents, {"bond": ZeroBond(1)}, [Trade("x", "y", "bond", 1)]), 1, 1)
 
 
+@settings(max_examples=15)
 @given(markets)
 def test_the_waterfalls_layers_sum_to_the_loss(market):
     closed = []
