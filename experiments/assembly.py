@@ -11,9 +11,10 @@ from ..kernel import FlatHazard, InputError, Model, World, checks
 from ..kernel.curves import as_curve
 from ..kernel.dates import as_date
 from ..markets import Agreement, Market, Shock, Trade, Trading
-from ..markets.market import BILATERAL
+from ..markets.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS
 from .building import Builder, arguments
 from .discounting import read_discount_curve
+from .generators import Network, drawn_rows
 from .interdealer import ClientBook
 from .names import LOADINGS, Name
 from .rosters import agent_rows, read_trades
@@ -62,6 +63,7 @@ class Assembly:
             self._rate = builder.nested(rate, "rate")
             as_curve(self._rate)
         builder.defaults = {"trade_date": self._date}
+        self._groups: dict[str, list[Agent]] = {}
         self._models: dict[str, Model] = {}
         self._loadings: dict[str, dict[str, Any]] = {kind: {} for kind in LOADINGS}
 
@@ -73,6 +75,7 @@ class Assembly:
                 self._models[name] = described.model(self._builder, self._rate, self._date)
             for kind in LOADINGS:
                 self._loadings[kind][name] = getattr(described, kind)
+        checks.whole_number("the number of contracts", len(self._section("contracts")), 0, MAX_CONTRACTS)
         only = {"reference": next(iter(self._models))} if len(self._models) == 1 else {}
         contracts = {
             name: build(Instrument, table, f"contracts.{name}", trade_date=self._date, **only)  # type: ignore[type-abstract]
@@ -106,13 +109,27 @@ class Assembly:
         for name, table in self._section("agents").items():
             with checks.located(f"agents.{name}"):
                 yield self._agent(_table(table) | {"name": name})
+        counts = [each.get("count") for each in self._section("groups").values() if isinstance(each, Mapping)]
+        checks.whole_number(
+            "the groups' total count", sum(each for each in counts if isinstance(each, int)), 0, MAX_AGENTS
+        )
         for name, table in self._section("groups").items():
             with checks.located(f"groups.{name}"):
-                yield from self._group(_table(table))
+                self._groups[name] = list(self._group(name, _table(table)))
+                yield from self._groups[name]
         for name, table in self._section("ccps").items():
             yield self._builder.build(CCP, table, f"ccps.{name}", name=name)
 
-    def _group(self, shared: dict[str, Any]) -> Iterator[Agent]:
+    def _group(self, name: str, shared: dict[str, Any]) -> Iterator[Agent]:
+        if ("file" in shared) == ("count" in shared):
+            raise InputError("a group needs either a file or a count; give one")
+        if "count" in shared:
+            for values in drawn_rows(
+                name, shared.pop("count"), shared.pop("seed", 0), {"type": "Dealer"} | shared
+            ):
+                with checks.located(values["name"]):
+                    yield self._agent(values)
+            return
         source = self._builder.instance(
             _File, {key: shared.pop(key) for key in arguments(_File) if key in shared}, {}
         )
@@ -147,6 +164,8 @@ class Assembly:
                 if "file" in _table(table):
                     source = self._builder.instance(_File, table, {})
                     yield from read_trades(self._builder.file(source.file), known, **source.options)
+                elif "network" in table:
+                    yield from self._network(_table(table), traders, list(contracts))
                 else:
                     yield self._builder.instance(Trade, table, {})
                     for key in known.keys() & table.keys():
@@ -157,6 +176,23 @@ class Assembly:
                 checks.choice("contract", book.contract, contracts)
                 checks.choice("clients", book.clients, traders)
                 yield from book.trades(agents)
+
+    def _network(self, table: dict[str, Any], traders: list[str], contracts: list[str]) -> list[Trade]:
+        """`agents` lists groups or single agents, and `contracts` their names; both default to all."""
+        members, listed = table.pop("agents", traders), table.pop("contracts", contracts)
+        groups = {name: [name] for name in traders} | {
+            name: [each.name for each in group] for name, group in self._groups.items()
+        }
+        for key, names, known in (
+            ("agents", members, groups),
+            ("contracts", listed, dict.fromkeys(contracts)),
+        ):
+            checks.require(key, names, list, "a list of names")
+            for name in names:
+                if not isinstance(name, str) or name not in known:
+                    checks.choice(f"a name in {key}", name, known)
+        network = self._builder.instance(Network, table, {})
+        return network.trades(list(dict.fromkeys(name for each in members for name in groups[each])), listed)
 
 
 def _table(entry: Any) -> dict[str, Any]:

@@ -62,10 +62,20 @@ class Builder:
 
     def file(self, name: Any) -> Path:
         checks.require("file", name, str, "a path, relative to the scenario")
-        path = (self._moved or {}).get(name, self._folder / name)
-        if name not in self.files:
-            self.files[name] = read_bytes(path)
+        if self._moved is not None:
+            checks.choice("the stored file", name, self._moved)
+        path = self._folder / name if self._moved is None else self._moved[name]
+        self.files[name] = read_bytes(path)
         return path
+
+    def afresh(self) -> "Builder":
+        """A builder for a variant of the scenario, which shares the classes already loaded."""
+        builder = Builder(self._folder, self._allow_code, self._moved)
+        builder._modules, builder.files = (
+            self._modules,
+            {name: self.files[name] for name in self._modules if name in self.files},
+        )
+        return builder
 
     def build(self, kind: type[Built], table: Any, place: str, **defaults: Any) -> Built:
         """An instance of `kind`, or of the subclass that the table's `type` names."""
@@ -107,18 +117,25 @@ class Builder:
             name = {key.lower(): key for key in known}.get(name.lower(), name)
             checks.choice("type", name, known)
             return known[name]
-        source, _, attribute = name.rpartition(":")
-        found = getattr(self._module(source), attribute, None)
-        if not (isinstance(found, type) and issubclass(found, kind)):
-            raise InputError(
-                f"type is {name!r}, but {source} has no {kind.__name__} class of that name; check it"
-            )
+        if not (isinstance(found := self.code(name), type) and issubclass(found, kind)):
+            raise InputError(f"type is {name!r}, which is not a {kind.__name__} class; check it")
         return found
+
+    def code(self, name: Any) -> Any:
+        """What "file.py:name" or "module:name" stands for."""
+        source, _, attribute = str(name).rpartition(":")
+        if not source:
+            raise InputError(f"{checks.shown(name)} names no code; write it like file.py:name")
+        module = self._module(source)
+        checks.choice(
+            f"the name in {source}", attribute, [each for each in vars(module) if not each.startswith("__")]
+        )
+        return getattr(module, attribute)
 
     def _module(self, source: str) -> types.ModuleType:
         if not self._allow_code:
             raise InputError(
-                f"type names code in {source!r}; if you trust it, pass --allow-code (allow_code=True in Python)"
+                f"this runs the code in {source!r}; if you trust it, pass --allow-code (allow_code=True in Python)"
             )
         if source in self._modules:
             return self._modules[source]

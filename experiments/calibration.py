@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 from ..kernel import BidAskFit, DiscountCurve, InputError, checks
 from . import cells, folders
+from .cli.terminal import say, show_table
 from .discounting import read_discount_curve
 from .pages import image
 from .quotes import CurveKey, Selection, select
 from .style import MARKERS, axes_or_new, look, styled
-from .terminal import say, show_table
 
 _FORMATS = {
     "tenor": "", "maturity": "", "coupon": ".6g", "bid": ".6f", "ask": ".6f", "hazard": ".6f", "survival": ".6f",

@@ -1,6 +1,7 @@
 """Policies compared on common random numbers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,8 +11,9 @@ import pandas as pd
 from ..kernel import InputError, checks
 from ..markets import Market
 from . import folders
-from .results import Result
-from .runner import as_scenario, run
+from .recording import Recording
+from .results import Result, Tables
+from .runner import Execution, as_scenario, configured, describe, simulate_scenario
 from .scenario import Scenario
 from .tallies import summarise
 from .wording import with_error
@@ -28,15 +30,29 @@ HEADLINE = (
 
 
 @attrs.frozen(eq=False, repr=False)
-class Comparison:
+class Comparison(Tables):
     """`summary` has a row for each policy and metric: its mean, and its paired `difference` from the first policy.
 
-    Both have standard errors. `paths` has every path of every policy, and `results` each policy's own tables.
+    Both have standard errors. `paths` and the other `tables` are those of a run, with a first column `policy`.
     """
 
-    summary: pd.DataFrame
-    paths: pd.DataFrame
-    results: dict[str, Result]
+    @property
+    def paths(self) -> pd.DataFrame:
+        return self.tables["paths"]
+
+    @property
+    def policies(self) -> list[str]:
+        return list(self.manifest["policies"])
+
+    def result(self, policy: str) -> Result:
+        """One policy's tables, as those of a run."""
+        checks.choice("policy", policy, self.policies)
+        tables = {
+            name: table[table.policy == policy].drop(columns="policy").reset_index(drop=True)
+            for name, table in self.tables.items()
+        }
+        tables["summary"] = tables["summary"][["metric", "mean", "standard_error"]]
+        return Result(tables, self.manifest["policies"][policy], self.files)
 
     def headline(self) -> list[list[str]]:
         """The main metrics as text: metric, policy, mean, difference and its standard error."""
@@ -53,33 +69,10 @@ class Comparison:
             for row in rows
         ]
 
-    def __repr__(self) -> str:
-        return self.summary.to_string(index=False)
-
-    def _repr_html_(self) -> str:
-        return self.summary.to_html(index=False)
-
-    def save(self, folder: str | Path, overwrite: bool = False) -> Path:
-        """Write the tables, `manifest.json` and `report.html`. Returns the report's path."""
+    def report(self) -> str:
         from .comparison_report import comparison_report  # matplotlib is slow to import
 
-        tables = {
-            name: stacked(self.results, name) for name in ("agents", "layers", "netting_sets", "defaults")
-        }
-        manifest = {
-            "kind": "comparison",
-            "policies": {name: each.manifest for name, each in self.results.items()},
-        }
-        files = {name: data for each in self.results.values() for name, data in each.files.items()}
-        tables = {"summary": self.summary, "paths": self.paths, **tables}
-        return folders.write_results(
-            folders.prepare(folder, overwrite), tables, manifest, comparison_report(self), files
-        )
-
-
-def stacked(results: Mapping[str, Result], table: str) -> pd.DataFrame:
-    """One table of every result, with a first column `policy`."""
-    return _stack({name: each.tables[table] for name, each in results.items()})
+        return comparison_report(self)
 
 
 def _stack(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -100,20 +93,32 @@ def named(policies: Policies) -> dict[str, Scenario]:
     }
 
 
-def paired(samples: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each table's means, and its mean differences from the first, path by path."""
-    shared = [
-        column
-        for column in next(iter(samples.values()))
-        if column != "path" and all(column in each for each in samples.values())
-    ]
-    base, parts = next(iter(samples.values()))[shared], {}
-    for name, table in samples.items():
-        gaps = summarise(table[shared] - base)
-        parts[name] = summarise(table[shared]).assign(
-            difference=gaps["mean"], difference_error=gaps.standard_error
-        )
-    return _stack(parts)
+def paired(table: pd.DataFrame, base: pd.DataFrame, antithetic: bool) -> pd.DataFrame:
+    """A table of paths' means, and its mean differences from another over the paths that both have."""
+    shared, count = (
+        [column for column in base if column != "path" and column in table],
+        min(len(table), len(base)),
+    )
+    gaps = summarise(table[shared].head(count) - base[shared].head(count), antithetic)
+    return summarise(table[shared], antithetic).assign(
+        difference=gaps["mean"], difference_error=gaps.standard_error
+    )
+
+
+def policy_paths(
+    scenario: Scenario, where: Execution, folder: Path | None, index: int
+) -> tuple[Result, pd.DataFrame]:
+    """Run one of several scenarios. Its table of paths gains the contagion metrics if its settings ask for them."""
+    kept = folder and folder / folders.CHUNKS / str(index)
+    result = simulate_scenario(scenario, where, kept)
+    if not scenario.settings.contagion:
+        return result, result.paths
+    settings = attrs.evolve(scenario.settings, paths=len(result.paths), target_error={})
+    alone = Scenario(attrs.evolve(scenario.market, knock_on=False), settings=settings)
+    added = result.paths - simulate_scenario(alone, where, kept and kept / "alone").paths
+    return result, result.paths.assign(
+        contagion_defaults=added.agent_defaults, contagion_loss=added.credit_loss
+    )
 
 
 def compare(
@@ -122,33 +127,50 @@ def compare(
     seed: int | None = None,
     jobs: int = 1,
     *,
+    antithetic: bool | None = None,
     contagion: bool | None = None,
-    progress: Callable[[int], None] | None = None,
-    **options: Any,
+    record: Recording | None = None,
+    **execution: Any,
 ) -> Comparison:
-    """Run scenarios, or the policies that one lists, on the same paths. Defaults come from the first.
+    """Run scenarios, or the policies that one lists, on the same paths. Settings left out come from the first.
 
     With `contagion`, each is also run with knock-on failures off, and what they add becomes the metrics
     `contagion_defaults` and `contagion_loss`. Other options are those of `run`.
     """
-    scenarios = named(policies)
-    first = next(iter(scenarios.values()), None)
-    contagion = bool(first and first.settings.contagion) if contagion is None else contagion
-    if first is None or len(scenarios) + contagion < 2:
+    scenarios, where = named(policies), Execution(jobs=jobs, **execution)
+    given: dict[str, Any] = {
+        "paths": paths,
+        "seed": seed,
+        "antithetic": antithetic,
+        "contagion": contagion,
+        "target_error": {},
+    }
+    first = configured(next(iter(scenarios.values())), record, **given) if scenarios else None
+    if first is None or len(scenarios) + first.settings.contagion < 2:
         raise InputError(
             "there is nothing to compare; give two scenarios, list [policies] in one, or ask for contagion"
         )
-    settings = first.settings.paths if paths is None else paths, first.settings.seed if seed is None else seed
-    results, samples = {}, {}
-    for name, scenario in scenarios.items():
-        results[name] = run(scenario, *settings, jobs, progress=progress, **options)
-        samples[name] = table = results[name].paths
-        if contagion:
-            alone = run(
-                attrs.evolve(scenario.market, knock_on=False), *settings, jobs, progress=progress
-            ).paths
-            added = table - alone
-            samples[name] = table.assign(
-                contagion_defaults=added.agent_defaults, contagion_loss=added.credit_loss
-            )
-    return Comparison(paired(samples), _stack(samples), results)
+    scenarios = {
+        name: attrs.evolve(each, settings=first.settings, recording=first.recording)
+        for name, each in scenarios.items()
+    }
+    manifest = describe(first) | {
+        "kind": "comparison",
+        "policies": {name: describe(each) for name, each in scenarios.items()},
+    }
+    files = {
+        f"{policy}/{name}": data for policy, each in scenarios.items() for name, data in each.files.items()
+    }
+    with where.folder(manifest, files) as folder:
+        if folder and folders.read_manifest(folder)["complete"]:
+            return Comparison.load(folder)
+        found: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+        for index, (policy, scenario) in enumerate(scenarios.items()):
+            result, table = policy_paths(scenario, where, folder, index)
+            summary = paired(table, next(iter(found["paths"].values()), table), first.settings.antithetic)
+            for name, each in (result.tables | {"summary": summary, "paths": table}).items():
+                found[name][policy] = each
+        comparison = Comparison({name: _stack(parts) for name, parts in found.items()}, manifest, files)
+        if folder:
+            comparison.write(folder, where.parquet)
+    return comparison

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from ..kernel import checks
 from . import plots
-from .comparison import HEADLINE, Comparison, stacked
+from .comparison import HEADLINE, Comparison
 from .pages import Listing, Picture, page
 from .report import run_facts, versions
 from .style import axes_or_new, fill, literal, money, styled
@@ -19,7 +19,7 @@ def _bars(
     ax: Axes, comparison: Comparison, parts: pd.DataFrame, metric: str | None, label: str, counts: bool
 ) -> Axes:
     """A stacked bar for each policy; `metric` gives two standard errors on the total."""
-    parts = parts.reindex(list(comparison.results)).fillna(0)
+    parts = parts.reindex(comparison.policies).fillna(0)
     rows, left, bars = np.arange(len(parts)), np.zeros(len(parts)), []
     for index, column in enumerate(parts):
         bars.append(ax.barh(rows, parts[column], left=left, **fill(index)))
@@ -39,7 +39,7 @@ def _bars(
     ax.set_yticks(rows, [literal(name) for name in parts.index])
     ax.set(xlabel=label, xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     if not counts:
-        money(ax.xaxis, label, next(iter(comparison.results.values())).manifest["currency"])
+        money(ax.xaxis, label, comparison.manifest["currency"])
     return ax
 
 
@@ -69,7 +69,7 @@ def plot_layers(comparison: Comparison, ax: Axes | None = None) -> Axes:
     return _bars(
         axes_or_new(ax),
         comparison,
-        _means(stacked(comparison.results, "layers"), "layer"),
+        _means(comparison.tables["layers"], "layer"),
         None,
         "Mean loss",
         False,
@@ -79,7 +79,7 @@ def plot_layers(comparison: Comparison, ax: Axes | None = None) -> Axes:
 @styled
 def plot_agent_losses(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Mean credit loss by the agent that bears it."""
-    means = _means(stacked(comparison.results, "agents").query("metric == 'credit_loss'"), "agent")
+    means = _means(comparison.tables["agents"].query("metric == 'credit_loss'"), "agent")
     largest = means.sum().nlargest(_PARTS_SHOWN).index
     rest = {"(others)": means.drop(columns=largest).sum(axis=1)} if means.shape[1] > _PARTS_SHOWN else {}
     return _bars(
@@ -101,7 +101,7 @@ def _listing(comparison: Comparison) -> Listing:
 
 
 def comparison_report(comparison: Comparison) -> str:
-    manifest = next(iter(comparison.results.values())).manifest
+    manifest = comparison.manifest
     whiskers = "Whiskers are two standard errors of the total."
     pictures = [
         Picture.of("Defaults by cause", whiskers, plot_defaults(comparison)),
@@ -120,9 +120,9 @@ def comparison_report(comparison: Comparison) -> str:
     for metric, title in titles.items():
         if metric in comparison.paths:
             pictures.append(Picture.of(title, whiskers, plot_metric(comparison, metric)))
-    largest = stacked(comparison.results, "netting_sets").query("metric == 'gross_value'")["mean"].max()
-    for name in dict.fromkeys([next(iter(comparison.results)), next(reversed(comparison.results))]):
-        drawing = plots.exposure_network(comparison.results[name], largest=largest)
+    largest = comparison.tables["netting_sets"].query("metric == 'gross_value'")["mean"].max()
+    for name in dict.fromkeys([comparison.policies[0], comparison.policies[-1]]):
+        drawing = plots.exposure_network(comparison.result(name), largest=largest)
         pictures.append(
             Picture.of(
                 f"Exposure network: {name}", "Width is a netting set's mean value before collateral.", drawing

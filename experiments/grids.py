@@ -31,14 +31,14 @@ _MARKS = (
 _LINES_SNIFFED = 60
 
 
-def read_bytes(path: str | Path) -> bytes:
+def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
     file = Path(path)
     try:
         if not file.is_file():
             raise InputError(f"{file} is {'not a file' if file.exists() else 'missing'}; check the path")
-        if (size := file.stat().st_size) > MAX_FILE_BYTES:
+        if (size := file.stat().st_size) > limit:
             raise InputError(
-                f"{file} has {size / 1e6:,.0f} MB, above the limit of {MAX_FILE_BYTES / 1e6:.0f}; split it"
+                f"{file} has {size / 1e6:,.0f} MB, above the limit of {limit / 1e6:.0f}; split it"
             )
         return file.read_bytes()
     except (OSError, ValueError) as error:

@@ -1,22 +1,21 @@
-"""The result of a run."""
+"""Results, and their way to and from a folder."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import pandas as pd
 
+from ..kernel import InputError
 from . import folders
+from .scenario import Scenario
 
 
 @attrs.frozen(eq=False, repr=False)
-class Result:
-    """Tidy tables. Amounts are in the scenario's currency.
-
-    `summary` has each metric's mean and standard error, and `paths` a row for each path. `agents` and
-    `series` hold means by agent and by day; `defaults` and `losses` list events.
-    """
+class Tables(ABC):
+    """Tidy tables by name, with a `manifest` of what made them and the input `files`."""
 
     tables: dict[str, pd.DataFrame]
     manifest: dict[str, Any]
@@ -25,6 +24,49 @@ class Result:
     @property
     def summary(self) -> pd.DataFrame:
         return self.tables["summary"]
+
+    @abstractmethod
+    def report(self) -> str:
+        """A self-contained HTML page."""
+
+    def __repr__(self) -> str:
+        return self.summary.to_string(index=False, max_rows=60)
+
+    def _repr_html_(self) -> str:
+        return self.summary.to_html(index=False, max_rows=60, float_format="{:,.6g}".format)
+
+    def save(self, folder: str | Path, overwrite: bool = False, parquet: bool = False) -> Path:
+        """Write the tables, the inputs, `manifest.json` and `report.html`. Returns the report's path."""
+        with folders.claimed(folder, overwrite) as target:
+            return self.write(target, parquet)
+
+    def write(self, folder: Path, parquet: bool) -> Path:
+        """`save`, into a folder that the caller already holds."""
+        return folders.write_results(folder, self.tables, self.manifest, self.report(), self.files, parquet)
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """Read a folder back. This runs no code."""
+        manifest = folders.read_manifest(source := Path(folder))
+        if (kind := {"run": "Result"}.get(manifest["kind"], manifest["kind"].capitalize())) != cls.__name__:
+            raise InputError(f"{source} holds a {manifest['kind']}; read it with {kind}.load")
+        files = {
+            name: path.read_bytes()
+            for name, path in folders.input_paths(source, manifest).items()
+            if path.is_file()
+        }
+        return cls(folders.read_tables(source, manifest), manifest, files)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Result(Tables):
+    """One run. Amounts are in the scenario's currency.
+
+    `summary` has each metric's mean and standard error, and `paths` a row for each path. `agents` and
+    `series` hold means by agent and by day; `defaults` and `losses` list events. `tables` has these and the rest.
+    """
+
+    scenario: Scenario | None = None
 
     @property
     def paths(self) -> pd.DataFrame:
@@ -50,22 +92,18 @@ class Result:
 
     @property
     def defaults(self) -> pd.DataFrame:
-        return self.tables["defaults"]
+        return self._recorded("defaults")
 
     @property
     def losses(self) -> pd.DataFrame:
-        return self.tables["losses"]
+        return self._recorded("losses")
 
-    def __repr__(self) -> str:
-        return f"Result of {self.manifest['name']!r}, {len(self.paths):,} paths\n{self.summary.to_string(index=False)}"
+    def _recorded(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise InputError(f"the table {name!r} was not recorded; add it to the tables of the Recording")
+        return self.tables[name]
 
-    def _repr_html_(self) -> str:
-        return self.summary.to_html(index=False)
-
-    def save(self, folder: str | Path, overwrite: bool = False) -> Path:
-        """Write the tables, `manifest.json` and `report.html`. Returns the report's path."""
+    def report(self) -> str:
         from .report import run_report  # matplotlib is slow to import
 
-        return folders.write_results(
-            folders.prepare(folder, overwrite), self.tables, self.manifest, run_report(self), self.files
-        )
+        return run_report(self)

@@ -1,13 +1,15 @@
 """Agents and trades from tables."""
 
 from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from ..agents import Agent, Dealer
 from ..kernel import InputError, checks
 from ..markets import Trade
+from ..markets.market import MAX_AGENTS, MAX_TRADES
 from . import cells
-from .building import arguments
+from .building import Builder, arguments
 from .grids import Source
 from .tables import Layout, Row, Table
 
@@ -23,6 +25,7 @@ def agent_rows(
     """Each row with its cells as an agent's arguments. A cell may be empty where `shared` has a value for it."""
     known = dict.fromkeys([*_TEXT_COLUMNS, *arguments(Dealer), *arguments(kind), "default_loadings"])
     table = Table(source, layout).find_header([name for name in known if name not in _NOT_IN_CELLS], ["name"])
+    checks.whole_number(f"the number of rows in {table.name}", len(table), 1, MAX_AGENTS)
     for row in table:
         if cells.key(row.text("name")) in _TOTALS:
             with row.located("name"):
@@ -34,6 +37,17 @@ def agent_rows(
             if name not in _TEXT_COLUMNS and (row.has(name) or name not in shared):
                 values[name] = row.number(name, table.rate_unit if name in _RATES else "decimal")
         yield row, values
+
+
+def read_agents(
+    source: Source, kind: type[Agent] = Dealer, layout: Layout | None = None, **shared: Any
+) -> list[Agent]:
+    """A table with `name` and any numeric fields of `kind`, and optionally `type`. `shared` fills the other fields."""
+    agents, builder = [], Builder(Path(), allow_code=False)
+    for row, values in agent_rows(source, layout, kind, shared):
+        with row.located():
+            agents.append(builder.instance(Agent if "type" in values else kind, shared | values, {}))
+    return agents
 
 
 def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout: Any) -> list[Trade]:
@@ -59,6 +73,7 @@ def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout
                 checks.choice(column, text, dict.fromkeys(names.values()))
         return str(found)
 
+    checks.whole_number(f"the number of rows in {table.name}", len(table), 1, MAX_TRADES)
     trades = []
     for row in table:
         names, size = [name(row, column) for column in required[:3]], row.number("size")

@@ -16,9 +16,11 @@ from .assembly import SECTIONS, Assembly
 from .building import Builder
 from .editing import edited
 from .grids import decode, read_bytes
+from .recording import Recording
 
 FORMAT = 1
 MAX_PATHS = 10_000_000
+_MAX_SCENARIO_BYTES = 20_000_000
 SCENARIO_FILE = "scenario.toml"
 _BUNDLED = Path(__file__).parent / "scenarios"
 _TEXTS = ("title", "description", "currency")
@@ -28,12 +30,25 @@ _TEXTS = ("title", "description", "currency")
 class RunSettings:
     """What `run` uses unless told otherwise. A standard error needs at least two paths.
 
+    With `antithetic`, each odd path mirrors the normal draws of the one before, and errors come from the pairs.
     With `contagion`, `compare` also runs each policy with knock-on failures off.
     """
 
     paths: int = attrs.field(default=1000, validator=checks.whole(2, MAX_PATHS))
     seed: int = attrs.field(default=1, validator=checks.whole(0, MAX_SEED))
+    antithetic: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+    target_error: Mapping[str, float] = attrs.field(
+        factory=dict, validator=checks.instance_of(Mapping, "errors by metric")
+    )
     contagion: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+
+    def __attrs_post_init__(self) -> None:
+        for metric, error in self.target_error.items():
+            checks.positive.number(f"the target error of {metric}", error)
+        if self.antithetic and (self.paths % 2 or self.paths < 4):
+            raise InputError(
+                f"paths is {self.paths}, but antithetic paths come in pairs; give an even number, 4 or more"
+            )
 
 
 @attrs.frozen(eq=False)
@@ -52,10 +67,26 @@ class Scenario:
     document: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
     files: Mapping[str, bytes] = attrs.field(factory=dict, repr=False)
     _builder: Builder | None = attrs.field(default=None, repr=False)
-    layout: Layout = attrs.field(init=False, repr=False)
+    recording: Recording = attrs.field(factory=Recording, repr=False)
+    _layout: Layout | None = attrs.field(default=None, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        object.__setattr__(self, "layout", Layout(self.market))
+        if self._layout is None or self._layout.market is not self.market:
+            if self._layout is not None:  # the file no longer describes the market
+                object.__setattr__(self, "document", None)
+            object.__setattr__(self, "_layout", Layout(self.market))
+
+    @property
+    def layout(self) -> Layout:
+        assert self._layout is not None
+        return self._layout
+
+    @classmethod
+    def stored(
+        cls, document: Mapping[str, Any], name: str, files: Mapping[str, Path], allow_code: bool
+    ) -> "Scenario":
+        """The scenario that a result folder holds, with the copies of its files."""
+        return cls._from_document(document, name, Builder(Path(), allow_code, files))
 
     @classmethod
     def load(cls, source: str | Path, allow_code: bool = False) -> "Scenario":
@@ -64,7 +95,7 @@ class Scenario:
         A scenario may name classes of your own only with `allow_code`, because that runs their file.
         """
         path = _locate(source)
-        data = read_bytes(path)
+        data = read_bytes(path, _MAX_SCENARIO_BYTES)
         with checks.located(str(source) if path.is_relative_to(_BUNDLED) else str(path)):
             try:
                 document = tomllib.loads(decode(data))
@@ -79,7 +110,7 @@ class Scenario:
             raise InputError(
                 "the scenario has no file whose fields could change; use attrs.evolve on its market"
             )
-        return self._from_document(edited(self.document, changes), self.name, self._builder)
+        return self._from_document(edited(self.document, changes), self.name, self._builder.afresh())
 
     def policies(self) -> dict[str, "Scenario"]:
         """The variants that the file lists under `[policies]`, by name."""
@@ -97,15 +128,35 @@ class Scenario:
             cure = "upgrade creditsim to read it" if newer else f"start the file with format = {FORMAT}"
             raise InputError(f"format is {'missing' if version is None else checks.shown(version)}; {cure}")
         for key in document:
-            checks.choice("a key", key, ["format", *_TEXTS, "run", "policies", *SECTIONS])
+            checks.choice("a key", key, ["format", *_TEXTS, "run", "record", "policies", *SECTIONS])
         texts = {key: document.get(key, "") for key in _TEXTS}
         for key, text in texts.items():
             checks.require(key, text, str, "text")
         settings = builder.build(RunSettings, document.get("run", {}), "run")
         market = Assembly(document, builder).market()
         return cls(
-            market, name, **texts, settings=settings, document=document, files=builder.files, builder=builder
+            market,
+            name,
+            **texts,
+            settings=settings,
+            document=document,
+            files=builder.files,
+            builder=builder,
+            recording=_recording(document.get("record", {}), builder),
         )
+
+
+def _recording(table: Any, builder: Builder) -> Recording:
+    checks.require("record", table, Mapping, "a table, headed [record]")
+    checks.require(
+        "record.metrics",
+        metrics := table.get("metrics", {}),
+        Mapping,
+        'a table, such as {mine = "file.py:function"}',
+    )
+    with checks.located("record.metrics"):
+        functions = {name: builder.code(source) for name, source in metrics.items()}
+    return builder.build(Recording, {**table, "metrics": functions}, "record")
 
 
 def bundled_scenarios() -> list[str]:

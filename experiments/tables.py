@@ -111,6 +111,9 @@ class Table:
             return f"rename {hint.removeprefix('did you mean ').rstrip('?')} if that is it"
         return f"add it to the header, which has {checks.shown(self.header)}"
 
+    def __len__(self) -> int:
+        return len(self._body)
+
     def __iter__(self) -> Iterator["Row"]:
         for line, values in self._body:
             if values == self.header:  # files joined end to end repeat it

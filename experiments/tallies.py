@@ -1,5 +1,6 @@
 """Results summed over batches of paths, in memory that barely grows with their number."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -7,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..agents import TearUp
+from ..kernel import checks
 from ..kernel.arrays import Array
 from ..markets import Record
 from ..markets.layout import Layout
 from .market_quality import liquidity_tables, rule_metrics
+from .recording import Recording
 
 # Percentile bands come from this many first paths; means and standard errors from all.
 BAND_PATHS = 2048
 PERCENTILES = (5, 25, 50, 75, 95)
-EVENT_TABLES = ("defaults", "losses")
 
 
 @attrs.frozen(eq=False)
@@ -27,7 +29,9 @@ class Moments:
     squares: Array
 
     @classmethod
-    def of(cls, values: Array) -> "Moments":
+    def of(cls, values: Array, antithetic: bool = False) -> "Moments":
+        if antithetic:  # only the pairs are independent
+            values = (values[..., ::2] + values[..., 1::2]) / 2
         mean = values.mean(axis=-1)
         return cls(values.shape[-1], mean, ((values - mean[..., None]) ** 2).sum(axis=-1))
 
@@ -54,9 +58,11 @@ class Chunk:
     band_sample: Array
 
     @classmethod
-    def of(cls, record: Record, layout: Layout) -> "Chunk":
+    def of(cls, record: Record, layout: Layout, recording: Recording, antithetic: bool) -> "Chunk":
         count = record.balances.shape[1]
-        paths = pd.DataFrame({"path": record.first_path + np.arange(count), **record.metrics})
+        paths = pd.DataFrame(
+            {"path": record.first_path + np.arange(count), **record.metrics, **recording.own_metrics(record)}
+        )
         series = np.concatenate(list(record.series.values()))
         values = {
             "agents": np.concatenate(list(record.agent_metrics.values())),
@@ -76,7 +82,7 @@ class Chunk:
                 ["quantity", "subject", "day"], [(*key, day) for key in record.series for day in record.days]
             ),
         }
-        tables = {"paths": paths, **{name: getattr(record, name) for name in EVENT_TABLES}}
+        tables = {"paths": paths, **{name: _optional_table(record, name) for name in recording.tables}}
         by_layer = _layer_losses(record, layout)
         values["layers"], labels["layers"] = (
             np.array(list(by_layer.values())),
@@ -89,10 +95,24 @@ class Chunk:
             )
         if layout.market.trading.survey_every:
             tables |= liquidity_tables(record.quotes, layout)
-        moments = {name: Moments.of(each) for name, each in values.items()}
+        values["summary"], labels["summary"] = (
+            paths.to_numpy().T[1:],
+            pd.DataFrame({"metric": paths.columns[1:]}),
+        )
+        moments = {name: Moments.of(each, antithetic) for name, each in values.items()}
         return cls(
             tables, labels, moments, series[:, : max(BAND_PATHS - record.first_path, 0)].astype(np.float32)
         )
+
+
+def _optional_table(record: Record, name: str) -> pd.DataFrame:
+    if name != "agent_paths":
+        return getattr(record, name)  # type: ignore[no-any-return]
+    paths = record.first_path + np.arange(record.balances.shape[1])
+    columns = {metric: values.T.ravel() for metric, values in record.agent_metrics.items()}
+    return pd.DataFrame(
+        {"path": paths.repeat(len(record.agents)), "agent": record.agents * len(paths), **columns}
+    )
 
 
 def _labels(columns: list[str], rows: list[tuple[Any, ...]]) -> pd.DataFrame:
@@ -118,6 +138,16 @@ class Tally:
         }
         self._band_samples.append(chunk.band_sample)
 
+    def within(self, targets: Mapping[str, float]) -> bool:
+        """Whether each metric's standard error is that small. One that has never varied has no error to go by."""
+        moments = self._moments["summary"]
+        for metric in targets:
+            checks.choice("the metric of a target error", metric, self._labels["summary"].metric)
+        if moments.count < 2:
+            return False
+        errors = dict(zip(self._labels["summary"].metric, moments.columns()["standard_error"], strict=True))
+        return all(0 < errors[metric] <= target for metric, target in targets.items())
+
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {
             name: pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
@@ -131,12 +161,14 @@ class Tally:
             **{f"p{level:02}": band for level, band in zip(PERCENTILES, bands, strict=True)}
         )
         tables["exposures"] = _exposures(tables["series"])
-        return {"summary": summarise(tables["paths"].drop(columns="path")), **tables}
+        return {"summary": tables.pop("summary"), **tables}
 
 
-def summarise(samples: pd.DataFrame) -> pd.DataFrame:
+def summarise(samples: pd.DataFrame, antithetic: bool) -> pd.DataFrame:
     """The mean and standard error of each column."""
-    return pd.DataFrame({"metric": samples.columns, **Moments.of(samples.to_numpy(dtype=float).T).columns()})
+    return pd.DataFrame(
+        {"metric": samples.columns, **Moments.of(samples.to_numpy(dtype=float).T, antithetic).columns()}
+    )
 
 
 def _exposures(series: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from .curves import DiscountCurve, as_curve
 from .dates import optional_date
 from .factor_laws import CIR, FactorLaw
 from .investments import Investments
-from .laws import DefaultLaw
+from .laws import MAX_HAZARD, DefaultLaw, FlatHazard
 
 
 @attrs.frozen
@@ -79,6 +79,17 @@ class Model:
         if spot is not None:
             stock = attrs.evolve(self.require_stock(), spot=spot)
         return attrs.evolve(self, time=time, state=self.state if state is None else state, stock=stock)
+
+    def flattened(self) -> "Model":
+        """The model with its hazard held at the present level."""
+        law, just_after = self.default, np.asarray(self.time + 1e-9)
+        if isinstance(law, FactorLaw):
+            hazard = law.baseline(just_after) + law.factor.weight * (
+                law.factor.x0 if self.state is None else self.state
+            )
+        else:
+            hazard = law.hazard_rate(just_after)
+        return attrs.evolve(self, default=FlatHazard(np.clip(hazard, 0, MAX_HAZARD)), state=None)
 
     def require_stock(self) -> Stock:
         if self.stock is None:

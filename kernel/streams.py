@@ -19,6 +19,7 @@ class Streams:
     seed: int = attrs.field(validator=checks.whole(0, MAX_SEED))
     count: int = attrs.field(validator=checks.whole(1))
     first: int = attrs.field(default=0, validator=checks.whole())
+    antithetic: bool = False
 
     def generator(self, *key: object) -> np.random.Generator:
         """A stream that depends on the seed and the text of `key` alone."""
@@ -29,5 +30,7 @@ class Streams:
         """Standard normals, rows by paths. Asking for more rows or more paths keeps the earlier ones."""
         blocks = range(self.first // PATHS_A_BLOCK, (self.first + self.count - 1) // PATHS_A_BLOCK + 1)
         draws = [self.generator(block, *key).standard_normal((rows, PATHS_A_BLOCK)) for block in blocks]
+        for block in draws if self.antithetic else ():
+            block[:, 1::2] = -block[:, ::2]
         skip = self.first % PATHS_A_BLOCK
         return np.concatenate(draws, axis=1)[:, skip : skip + self.count]

@@ -51,7 +51,7 @@ class Layout:
         )
         self.bytes_a_path = self._bytes_a_path()
         # The batch follows from the market's size alone, so the number of workers cannot change results.
-        fitting = max(int(_BYTES_A_BATCH / self.bytes_a_path), 1)
+        fitting = max(int(_BYTES_A_BATCH / self.bytes_a_path), 2)
         # Where agents' own decisions take most of the time, small batches cost little and share out better.
         trading = market.trading
         busy = (

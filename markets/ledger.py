@@ -1,6 +1,7 @@
 """The double-entry ledger. Arrays are accounts, or links between accounts, by paths."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,14 +34,18 @@ class Links:
 class Ledger:
     """Balances that change only by transfers, each with a reason.
 
-    `discounted[reason]` sums each account's net receipts in money of the first day. With `journal`, every
+    `discounted[reason]` sums each account's net receipts in money of the first day. With `journal` (true, or some paths),
+    every
     transfer is also kept as (day, path, payer, payee, amount, reason).
     """
 
-    def __init__(self, opening: Array, paths: int, journal: bool) -> None:
+    def __init__(self, opening: Array, paths: int, journal: bool | Sequence[int]) -> None:
         self.balances = np.repeat(opening[:, None], paths, axis=1)
         self.discounted: dict[str, Array] = defaultdict(lambda: np.zeros((len(opening), paths)))
         self.journal: list[tuple[int, int, int, int, float, str]] | None = [] if journal else None
+        self._watched = (
+            np.full(paths, journal) if isinstance(journal, bool) else np.isin(np.arange(paths), journal)
+        )
         self.day = 0
         self.discount = 1.0
 
@@ -50,7 +55,7 @@ class Ledger:
         self.balances += net
         self.discounted[reason] += net * self.discount
         if self.journal is not None:
-            for link, path in np.argwhere(amounts).tolist():
+            for link, path in np.argwhere(amounts * self._watched).tolist():
                 self._note(reason, path, links.payers[link], links.payees[link], amounts[link, path])
 
     def transfer(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
@@ -63,6 +68,6 @@ class Ledger:
         self._note(reason, path, payer, payee, amount)
 
     def _note(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
-        if self.journal is not None:
+        if self.journal is not None and self._watched[path]:
             payer, payee = (payer, payee) if amount > 0 else (payee, payer)
             self.journal.append((self.day, path, int(payer), int(payee), abs(float(amount)), reason))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..instruments import Instrument
 from ..kernel import CIR, Claim, DefaultLaw, FlatHazard, InputError, Model, StockPayoff, World, checks
+from ..kernel.arrays import Array
 from ..kernel.dates import DAYS_A_YEAR
 from ..kernel.factor_laws import FactorLaw
 from ..kernel.sampling import Jump, negative_hazard_share
@@ -43,7 +44,8 @@ class Listing:
         for column, name in enumerate(self.references):
             self.columns_of[name] = slice(self.columns_of.get(name, slice(column, None)).start, column + 1)
         self.valuers = {
-            name: Valuer(self.claims[part], self.world[name]) for name, part in self.columns_of.items()
+            name: Valuer(self.claims[part], self.for_marks(self.world[name]))
+            for name, part in self.columns_of.items()
         }
         self.unit_notionals = np.ones(len(distinct))
         for name, column in self.column.items():
@@ -51,6 +53,13 @@ class Listing:
                 self.unit_notionals[column] = self._unit_notional(
                     self.claims[column], self.references[column]
                 )
+
+    def for_marks(self, model: Model) -> Model:
+        return model.flattened() if self._flat_marks else model
+
+    def values(self, name: str, model: Model) -> Array:
+        """Marks of one name's contracts, by paths, given no default."""
+        return np.atleast_2d(self.valuers[name].values(self.for_marks(model))).T
 
     def _unit_notional(self, claim: Claim, reference: str) -> float:
         if any(each.reference not in (None, reference) for each in claim.holdings):

@@ -49,6 +49,7 @@ class Market:
     pays out `default_payout` of its cash and receipts pro rata (or a pair: the share of each).
 
     With `settle_at_default`, what a contract would pay after its name's default is paid at once, discounted.
+    With `flat_marks`, contracts are marked as if each name's hazard stayed at today's level.
     Without `knock_on`, no agent fails because of another: the outside lends it what others' defaults have cost it.
     Exposure is recorded through time for the `followed_sets` largest netting sets.
     """
@@ -67,6 +68,9 @@ class Market:
     )
     agreements: Sequence[Agreement] = attrs.field(default=(), kw_only=True)
     settle_at_default: bool = attrs.field(
+        default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
+    )
+    flat_marks: bool = attrs.field(
         default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
     )
     knock_on: bool = attrs.field(
@@ -100,6 +104,10 @@ class Market:
             if agent.inventory:
                 raise InputError(
                     f"{agent.name!r} has an inventory; in a market, give its positions as trades"
+                )
+            if agent.name in ("(outside)", "(custodian)"):
+                raise InputError(
+                    f"{agent.name!r} is the name of one of the ledger's own accounts; choose another"
                 )
         names = Counter(agent.name for agent in self.agents)
         if (most := names.most_common(1)[0])[1] > 1:

@@ -84,9 +84,7 @@ class Prices:
         time = self._times[opening] + 1e-12
         marks = np.empty_like(self.default_times)
         for name, columns in self._listing.columns_of.items():
-            marks[columns] = np.atleast_2d(
-                self._listing.valuers[name].values(self.paths[name].model_at(time))
-            ).T
+            marks[columns] = self._listing.values(name, self.paths[name].model_at(time))
         marks[self.default_times <= time] = 0.0
         for column, (which, left) in self._after_default.items():
             marks[column, which] += left[opening]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from typing import get_args
+from typing import Any, get_args
 
 import attrs
 import numpy as np
@@ -18,6 +18,9 @@ from .state import State
 _SERIES_POINTS = 70
 _NAMES_FOLLOWED = 6
 _BENCHMARK_YEARS = 5
+_TYPES: dict[str, Any] = dict.fromkeys(
+    ("path", "day", "round", "rounds", "payer", "payee"), int
+) | dict.fromkeys(("amount", "discounted", "size", "price", "mark", "bid", "ask"), float)
 
 
 @attrs.frozen(eq=False)
@@ -103,7 +106,9 @@ class Recorder:
         for name in list(state.layout.listing.columns_of)[:_NAMES_FOLLOWED]:
             paths = state.prices.paths[name]
             # The spread is that of the name had it survived, so that every path has one.
-            snapshot["spread", name] = par_spread(benchmark, paths.model_at(state.time))
+            snapshot["spread", name] = par_spread(
+                benchmark, state.layout.listing.for_marks(paths.model_at(state.time))
+            )
         return snapshot
 
     def finish(self) -> Record:
@@ -165,8 +170,10 @@ class Recorder:
             journal=self._journal(),
         )
 
-    def _table(self, rows: list, columns: tuple[str, ...]) -> pd.DataFrame:  # type: ignore[type-arg]
-        table = pd.DataFrame(rows, columns=list(columns)).astype({"path": int, "day": int})
+    def _table(self, rows: list[Any], columns: tuple[str, ...]) -> pd.DataFrame:
+        table = pd.DataFrame(rows, columns=list(columns)).astype(
+            {name: _TYPES.get(name, str) for name in columns}
+        )
         table["path"] += self._state.streams.first
         return table.sort_values("path", kind="stable", ignore_index=True)
 

@@ -85,7 +85,7 @@ class Sensitivities:
                         model.at(model.time, spot=model.require_stock().spot * np.exp(move)) for move in moves
                     ]
                 chords = [
-                    (listing.valuers[name].values(each).T - state.marks[columns]) / move
+                    (listing.values(name, each) - state.marks[columns]) / move
                     for each, move in zip(moved, moves, strict=True)
                 ]
                 terms[kind, 1, columns] = bend = (chords[1] - chords[0]) / (moves[1] - moves[0])

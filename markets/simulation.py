@@ -1,5 +1,7 @@
 """Running a market: one SimPy environment advances a batch of paths."""
 
+from collections.abc import Sequence
+
 from simpy.events import ProcessGenerator
 
 from ..kernel import InputError, checks
@@ -28,7 +30,7 @@ def simulate(market: Market, paths: int, seed: int, first_path: int = 0, journal
     return run_batch(layout, Streams(seed, paths, first_path), journal)
 
 
-def run_batch(layout: Layout, streams: Streams, journal: bool = False) -> Record:
+def run_batch(layout: Layout, streams: Streams, journal: bool | Sequence[int] = False) -> Record:
     state = State(layout, streams, journal)
     recorder = Recorder(state)
     state.clock.process(_days(state, recorder))

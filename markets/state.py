@@ -1,6 +1,7 @@
 """Everything that changes as a batch of paths runs."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class State:
     fails, and `open` until it is closed out.
     """
 
-    def __init__(self, layout: Layout, streams: Streams, journal: bool) -> None:
+    def __init__(self, layout: Layout, streams: Streams, journal: bool | Sequence[int]) -> None:
         self.layout, self.streams, self.sets = layout, streams, layout.sets
         self.clock = Clock(layout.calendar)
         self.prices = Prices(layout.listing, layout.calendar, streams)

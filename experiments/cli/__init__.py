@@ -1,0 +1,37 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from . import preparing, simulating
+
+app = typer.Typer(
+    help="Simulate credit markets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _command in (
+    simulating.run,
+    preparing.init,
+    preparing.calibrate,
+    simulating.compare,
+    simulating.sweep,
+    simulating.replay,
+):
+    app.command()(_command)
+
+
+def main() -> None:
+    """Bad input exits with 2, and a path that fails for another reason with 1."""
+    try:
+        app()
+    except (ValueError, OSError, RuntimeError) as error:
+        from ...kernel import InputError
+        from ..workers import PathError
+
+        if not isinstance(error, InputError | OSError | PathError):
+            raise
+        print(f"creditsim: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, PathError) and not error.is_input else 2)

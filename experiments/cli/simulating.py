@@ -1,0 +1,246 @@
+"""The commands that simulate."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..wording import with_error
+from .options import (
+    AllowCode,
+    Antithetic,
+    Contagion,
+    Jobs,
+    Out,
+    Overwrite,
+    Parquet,
+    Paths,
+    Resume,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    TargetError,
+)
+from .terminal import progress_bar, say, show_table
+
+
+def _settings(
+    out: Path | None, resume: bool, targets: list[str] | None = None, **given: Any
+) -> dict[str, Any]:
+    """The run settings. A resumed run keeps those that the command leaves out."""
+    from ...kernel import InputError
+    from .. import folders
+
+    if targets:
+        try:
+            given["target_error"] = {
+                name: float(error) for name, error in (each.rsplit("=", 1) for each in targets)
+            }
+        except ValueError:
+            raise InputError(
+                f"--target-error is {' '.join(targets)!r}; write it like credit_loss=1e5"
+            ) from None
+    if resume and out is None:
+        raise InputError("--resume needs the folder of the run; add --out")
+    stored = (
+        folders.read_manifest(out)["settings"] if resume and out and (out / folders.MANIFEST).exists() else {}
+    )
+    names = [*given, *(["target_error"] if stored.get("target_error") else [])]
+    return {name: stored.get(name) if given.get(name) is None else given[name] for name in names}
+
+
+@contextmanager
+def _execution(name: str, total: int | None, out: Path | None, **options: Any) -> Iterator[dict[str, Any]]:
+    from .. import folders
+
+    folder = out or folders.unused(name)
+    try:
+        with progress_bar("Paths", total) as advance:
+            yield {"out": folder, "progress": advance, **options}
+    except (KeyboardInterrupt, OSError):
+        if (folder / folders.MANIFEST).exists():
+            print(
+                f"creditsim: finished paths are kept; to go on, add --out {folder} --resume", file=sys.stderr
+            )
+        raise
+
+
+def run(
+    scenario: ScenarioName,
+    paths: Paths = None,
+    seed: Seed = None,
+    antithetic: Antithetic = None,
+    target_error: TargetError = None,
+    allow_code: AllowCode = False,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    parquet: Parquet = False,
+) -> None:
+    """Simulate a scenario, and write tables and a report."""
+    from .. import runner
+    from ..scenario import Scenario
+
+    settings = _settings(out, resume, target_error, paths=paths, seed=seed, antithetic=antithetic)
+    loaded = runner.configured(Scenario.load(scenario, allow_code), **settings)
+    with _execution(
+        loaded.name,
+        loaded.settings.paths,
+        out,
+        jobs=jobs,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        resume=resume,
+        parquet=parquet,
+    ) as where:
+        result = runner.run(loaded, **where)
+    rows = [
+        (metric, *with_error(mean, error)) for metric, mean, error in result.summary.itertuples(index=False)
+    ]
+    show_table(["metric", "mean", "standard error"], rows)
+    if (met := result.manifest.get("target_met")) is not None:
+        say(
+            f"\nThe target standard error was {'met' if met else 'NOT met'} after {len(result.paths):,} paths."
+        )
+    say(f"\nReport: {where['out'] / 'report.html'}")
+    if "policies" in (loaded.document or {}):
+        say(f"This ran the base case. For its policies, run: creditsim compare {scenario}")
+
+
+def compare(
+    scenarios: Annotated[
+        list[str], typer.Argument(help="Two or more scenarios, or one that lists policies.")
+    ],
+    paths: Paths = None,
+    seed: Seed = None,
+    antithetic: Antithetic = None,
+    contagion: Contagion = None,
+    allow_code: AllowCode = False,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    parquet: Parquet = False,
+) -> None:
+    """Run policies on common random numbers, and report paired differences from the first."""
+    from .. import comparison
+    from ..scenario import Scenario
+
+    loaded = [Scenario.load(each, allow_code) for each in scenarios]
+    settings = _settings(out, resume, paths=paths, seed=seed, antithetic=antithetic, contagion=contagion)
+    with _execution(
+        "comparison",
+        None,
+        out,
+        jobs=jobs,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        resume=resume,
+        parquet=parquet,
+    ) as where:
+        found = comparison.compare(loaded[0] if len(loaded) == 1 else loaded, **settings, **where)
+    show_table(["metric", "policy", "mean", "difference", "standard error"], found.headline(), labels=2)
+    say(f"\nReport: {where['out'] / 'report.html'}")
+
+
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str], typer.Option(metavar="FIELD=VALUES", help="LOW:HIGH:COUNT or A,B,C. Repeat for a grid.")
+    ],
+    together: Annotated[
+        bool, typer.Option("--list", help="Take the fields' values together, not as a grid.")
+    ] = False,
+    sobol: Annotated[
+        int | None, typer.Option(help="Take this many Sobol points from ranges LOW:HIGH.")
+    ] = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    antithetic: Antithetic = None,
+    target_error: TargetError = None,
+    contagion: Contagion = None,
+    allow_code: AllowCode = False,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    parquet: Parquet = False,
+) -> None:
+    """Run a scenario over values of its fields, on common random numbers."""
+    from ...kernel import InputError
+    from .. import sweeps
+    from ..scenario import Scenario
+
+    fields = dict(sweeps.parse_variation(text, sobol is not None) for text in vary)
+    if len(fields) < len(vary):
+        raise InputError("--vary names a field twice; list its values once")
+    settings = _settings(
+        out, resume, target_error, paths=paths, seed=seed, antithetic=antithetic, contagion=contagion
+    )
+    design = "list" if together else "grid" if sobol is None else "sobol"
+    with _execution(
+        "sweep",
+        None,
+        out,
+        jobs=jobs,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        resume=resume,
+        parquet=parquet,
+    ) as where:
+        found = sweeps.sweep(
+            Scenario.load(scenario, allow_code), fields, design=design, samples=sobol, **settings, **where
+        )
+    shown = found.summary[found.summary.metric.isin(["agent_defaults", "credit_loss"])].sort_values(
+        ["metric", "point"]
+    )
+    rows = [
+        [
+            row["metric"],
+            *(str(row[field]) for field in fields),
+            *with_error(row["mean"], row["standard_error"]),
+        ]
+        for row in shown.to_dict("records")
+    ]
+    show_table(["metric", *fields, "mean", "standard error"], rows)
+    say(f"\nReport: {where['out'] / 'report.html'}")
+
+
+def replay(
+    folder: Annotated[Path, typer.Argument(help="The folder of a run.")],
+    path: Annotated[int, typer.Option(help="The path's number, from 0.")],
+    allow_code: AllowCode = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the log and timeline.", show_default="FOLDER/replay-PATH")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run one stored path again, with every event and a timeline."""
+    from .. import replays
+
+    found = replays.replay(folder, path, allow_code=allow_code)
+    report = found.save(out or folder / f"replay-{path}", overwrite)
+    notable: Any = found.events[found.events.event != "transfer"].head(40)
+    rows = [
+        [str(row.day), row.event, row.party, row.counterparty, row.detail, f"{row.amount:,.2f}"]
+        for row in notable.itertuples()
+    ]
+    show_table(["day", "event", "party", "counterparty", "detail", "amount"], rows, labels=5)
+    verdicts = {
+        True: "identical to the stored path",
+        False: "NOT identical to the stored path",
+        None: "with no stored path to compare",
+    }
+    say(f"\n{len(found.events):,} events, {verdicts[found.manifest['identical']]}.\nReport: {report}")
+    if found.manifest["identical"] is False:
+        say(
+            "The inputs in the folder, or the versions of creditsim or its libraries, differ from those of the run."
+        )
+        raise typer.Exit(1)

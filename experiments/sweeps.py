@@ -1,0 +1,182 @@
+"""One scenario over many values of its fields, on common random numbers."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..kernel import InputError, checks
+from . import folders
+from .comparison import paired, policy_paths
+from .results import Tables
+from .runner import Execution, configured, describe
+from .scenario import Scenario
+
+MAX_POINTS = 10_000
+MAX_SWEEP_PATHS = 1_000_000_000
+
+
+@attrs.frozen(eq=False, repr=False)
+class Sweep(Tables):
+    """`summary` has a row for each point and metric: the fields' values, the mean, and the paired difference from
+    the first point, with standard errors."""
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self.manifest["fields"])
+
+    def report(self) -> str:
+        from .sweep_report import sweep_report  # matplotlib is slow to import
+
+        return sweep_report(self)
+
+
+def parse_variation(text: str, sobol: bool) -> tuple[str, list[Any]]:
+    """FIELD=A,B,C lists values; FIELD=LOW:HIGH:COUNT spaces them evenly; FIELD=LOW:HIGH bounds a Sobol sample."""
+    field, equals, given = text.rpartition("=")
+    if not (field and equals and given):
+        raise InputError(f"--vary is {text!r}; write FIELD=LOW:HIGH:COUNT or FIELD=A,B,C")
+    values = [_value(part.strip()) for part in given.split(":" if ":" in given else ",")]
+    if ":" not in given or (sobol and len(values) == 2):
+        return field.strip(), values
+    with checks.located(f"--vary {field}"):
+        if len(values) != 3 or sobol:
+            raise InputError(f"the range is {given!r}; write LOW:HIGH{'' if sobol else ':COUNT'}")
+        ends = checks.finite.array("the range", values[:2])
+        spaced = [
+            float(f"{each:.15g}")
+            for each in np.linspace(
+                ends[0], ends[1], checks.whole_number("the count", values[2], 2, MAX_POINTS)
+            )
+        ]
+    whole = all(isinstance(end, int) for end in values[:2]) and all(each.is_integer() for each in spaced)
+    return field.strip(), [int(each) for each in spaced] if whole else spaced
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _points(
+    vary: Mapping[str, Sequence[Any]], design: str, samples: int | None, seed: int
+) -> list[tuple[Any, ...]]:
+    checks.choice("design", design, ("grid", "list", "sobol"))
+    if (
+        not isinstance(vary, Mapping)
+        or not vary
+        or not all(
+            isinstance(each, list | tuple | range | np.ndarray) and len(each) for each in vary.values()
+        )
+    ):
+        raise InputError(
+            f"vary is {checks.shown(vary)}; give a list of values for each field, such as {{'market.rate': [0, 0.02]}}"
+        )
+    if (samples is None) == (design == "sobol"):
+        raise InputError(
+            f"samples is {samples} for the design {design!r}; give it for 'sobol', and only then"
+        )
+    lengths = [len(values) for values in vary.values()]
+    checks.whole_number(
+        "the number of points",
+        {"grid": math.prod(lengths), "list": lengths[0], "sobol": samples}[design],
+        1,
+        MAX_POINTS,
+    )
+    if design == "grid":
+        return list(product(*vary.values()))
+    if len({*lengths, 2 if design == "sobol" else lengths[0]}) > 1:
+        raise InputError(
+            f"the fields have {lengths} values; give {'each a low and a high' if samples else 'all the same number'}"
+        )
+    if design == "list":
+        return list(zip(*vary.values(), strict=True))
+    from scipy.stats import qmc
+
+    low, high = checks.finite.array("the bounds", list(vary.values())).T
+    shares = qmc.Sobol(len(vary), rng=seed).random_base2(((samples or 1) - 1).bit_length())[:samples]
+    return list(map(tuple, (low + shares * (high - low)).tolist()))
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Sequence[Any]],
+    paths: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    *,
+    design: str = "grid",
+    samples: int | None = None,
+    antithetic: bool | None = None,
+    target_error: Mapping[str, float] | None = None,
+    contagion: bool | None = None,
+    **execution: Any,
+) -> Sweep:
+    """Run every point of `vary`, which maps dotted fields of the scenario file to values.
+
+    A "grid" takes every combination, and a "list" the first values together, then the second. "sobol" takes
+    `samples` points between each field's two values. Other options are those of `run` and `compare`.
+    """
+    checks.require("scenario", scenario, Scenario, "a Scenario from Scenario.load")
+    base = configured(
+        scenario,
+        paths=paths,
+        seed=seed,
+        antithetic=antithetic,
+        target_error=target_error,
+        contagion=contagion,
+    )
+    points, where = _points(vary, design, samples, base.settings.seed), Execution(jobs=jobs, **execution)
+    checks.whole_number("points times paths", len(points) * base.settings.paths, 1, MAX_SWEEP_PATHS)
+    for field in vary:
+        if field.partition(".")[0] in ("run", "policies", "record"):
+            raise InputError(f"{field} cannot vary, because every point shares it; set it once")
+
+    def at(point: tuple[Any, ...]) -> Scenario:
+        changes = dict(zip(vary, point, strict=True))
+        with checks.located(f"at {changes}"):
+            return attrs.evolve(base.changed(changes), settings=base.settings, recording=base.recording)
+
+    # A bad value is most likely at an end; find it before hours are spent on the others.
+    for point in (points[0], points[-1]):
+        at(point)
+    values = pd.DataFrame(
+        [[each if np.isscalar(each) else str(each) for each in point] for point in points], columns=list(vary)
+    )
+    manifest = describe(base) | {
+        "kind": "sweep",
+        "fields": list(vary),
+        "design": design,
+        "points": values.to_dict("list"),
+    }
+    with where.folder(manifest, base.files) as folder:
+        if folder and folders.read_manifest(folder)["complete"]:
+            return Sweep.load(folder)
+        found = Sweep(
+            {"summary": pd.concat(_rows(map(at, points), values, where, folder), ignore_index=True)},
+            manifest,
+            base.files,
+        )
+        if folder:
+            found.write(folder, where.parquet)
+    return found
+
+
+def _rows(
+    scenarios: Iterator[Scenario], values: pd.DataFrame, where: Execution, folder: Path | None
+) -> Iterator[pd.DataFrame]:
+    first = None
+    for index, scenario in enumerate(scenarios):
+        table = policy_paths(scenario, where, folder, index)[1]
+        first = table if first is None else first
+        rows = paired(table, first, scenario.settings.antithetic).assign(paths=len(table))
+        yield pd.concat([values.iloc[[index] * len(rows)].reset_index(names="point"), rows], axis=1)
