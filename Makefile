@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := kernel instruments agents markets experiments
 
-.PHONY: run test lint
+.PHONY: run test lint bench
 
 run: $(VENV)/installed
 	$(BIN)/creditsim run interdealer
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+bench: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(BIN)/python benchmarks/run.py
 
 # mypy needs the name creditsim on disk; the links give it that.
 lint: $(VENV)/installed-dev

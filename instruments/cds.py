@@ -3,6 +3,8 @@
 import datetime as dt
 import math
 from abc import abstractmethod
+from collections.abc import Hashable
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -72,11 +74,23 @@ class StylisedCDS(CreditSwap):
         return SwapTerms(*claims, self.coupon, self.maturity, f"{self.maturity:g}Y", settlement=now)
 
 
-def _trade_date(value: dates.DateLike) -> dt.date:
-    return dates.as_date(value, "trade_date")
+@lru_cache(maxsize=4096)
+def _life(trade_date: dates.DateLike, tenor: dates.DateLike, roll: str) -> tuple[dt.date, dt.date]:
+    """The checked trade date and maturity. A large book has few distinct ones."""
+    start = dates.as_date(trade_date, "trade_date")
+    checks.choice("roll", roll, dates.ROLL_MONTHS)
+    if isinstance(tenor, str) and not tenor.strip()[:4].isdigit():
+        maturity = dates.standard_maturity(start, tenor, roll)
+    else:
+        maturity = dates.as_date(tenor, "tenor")
+    if not 0 < dates.years_between(start, maturity) <= checks.MAX_YEARS:
+        raise InputError(
+            f"the maturity is {maturity}; it must follow the trade date {start} by at most {checks.MAX_YEARS:g} years"
+        )
+    return start, maturity
 
 
-@attrs.frozen
+@attrs.frozen(init=False, slots=False)
 class StandardCDS(CreditSwap):
     """The market's standard contract, with ISDA dates and ACT/360 coupons.
 
@@ -84,23 +98,36 @@ class StandardCDS(CreditSwap):
     December 2015. Under a model with no date, time starts at `trade_date`.
     """
 
-    trade_date: dt.date = attrs.field(converter=_trade_date)
+    trade_date: dt.date
     tenor: str | dt.date
-    coupon: float = attrs.field(validator=_coupon)
-    roll: str = attrs.field(default="semiannual", validator=checks.one_of(*dates.ROLL_MONTHS))
+    coupon: float
+    roll: str = "semiannual"
     maturity: dt.date = attrs.field(init=False)
 
-    def __attrs_post_init__(self) -> None:
-        if isinstance(self.tenor, str) and not self.tenor.strip()[:4].isdigit():
-            maturity = dates.standard_maturity(self.trade_date, self.tenor, self.roll)
-        else:
-            maturity = dates.as_date(self.tenor, "tenor")
-        if not 0 < dates.years_between(self.trade_date, maturity) <= checks.MAX_YEARS:
-            raise InputError(
-                f"the maturity is {maturity}; it must follow the trade date {self.trade_date} by at most "
-                f"{checks.MAX_YEARS:g} years"
-            )
-        object.__setattr__(self, "maturity", maturity)
+    def __init__(
+        self,
+        trade_date: dates.DateLike,
+        tenor: dates.DateLike,
+        coupon: float,
+        roll: str = "semiannual",
+        *,
+        reference: str | None = None,
+    ) -> None:
+        # Written out, because a book builds these by the ten thousand and the generated form takes four times as long.
+        try:
+            start, maturity = _life(trade_date, tenor, roll)
+        except TypeError:  # a list, say, which the cache cannot take and the checks will name
+            start, maturity = _life.__wrapped__(trade_date, tenor, roll)
+        if reference is not None:
+            checks.require("reference", reference, str, "the name of a model")
+        coupon = _coupon.number("coupon", coupon)
+        object.__setattr__(self, "reference", reference)
+        terms = {"trade_date": start, "tenor": tenor, "coupon": coupon, "roll": roll, "maturity": maturity}
+        object.__setattr__(self, "__dict__", terms)
+
+    @property
+    def legs_key(self) -> Hashable:
+        return self.trade_date, self.maturity, self.reference
 
     @property
     def cash_settlement(self) -> dt.date:

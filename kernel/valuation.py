@@ -1,6 +1,7 @@
 """Expected discounted value of claims."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -51,15 +52,28 @@ def price(instrument: Priceable | Sequence[Contract], model: Beliefs) -> Values:
     A list of instruments gives one price each, on the last axis; a list of (instrument, size) pairs gives
     the value of that book. A model that holds arrays of names or states adds leading axes.
     """
-    if (
-        isinstance(instrument, list | tuple)
-        and instrument
-        and all(hasattr(each, "claim") for each in instrument)
-    ):
-        rows: dict[Contract, int] = {}
-        order = [rows.setdefault(each, len(rows)) for each in instrument]
-        return claim_values([as_claim(each, model) for each in rows], model)[..., order]
+    if isinstance(instrument, list | tuple) and instrument and hasattr(instrument[0], "claim"):
+        return _prices(instrument, model)
     return plain(claim_values([as_claim(instrument, model)], model)[..., 0])  # type: ignore[arg-type]
+
+
+def _prices(instruments: Sequence[Any], model: Beliefs) -> Array:
+    """Swaps with one `legs_key` differ in coupon alone, so their legs are valued once."""
+    rows: dict[Any, int] = {}
+    try:
+        order = [rows.setdefault(each.legs_key, len(rows)) for each in instruments]
+    except AttributeError:
+        return claim_values([as_claim(each, model) for each in instruments], model)
+    terms = [
+        instruments[first].swap_terms(model) for first in np.unique(order, return_index=True)[1].tolist()
+    ]
+    legs, picks = (
+        claim_values([leg for each in terms for leg in (each.protection, each.annuity)], model),
+        2 * np.array(order),
+    )
+    return np.asarray(
+        legs[..., picks] - np.array([each.coupon for each in instruments]) * legs[..., picks + 1]
+    )
 
 
 def claim_values(claims: Sequence[Claim], beliefs: Beliefs) -> Array:

@@ -1,0 +1,129 @@
+"""A market of marks and collateral calls against the same in Mesa, with one agent for each contract.
+
+Mesa is handed the sampled hazards and default times, and keeps balances but no ledger; our time includes both.
+"""
+
+import math
+
+import mesa
+import numpy as np
+from harness import Row, timed
+
+from creditsim.experiments import Scenario, run
+from creditsim.markets import simulate
+from markets import CASH, MINIMUM_TRANSFER, RATE, RECOVERY, THRESHOLD, market
+
+
+class Pair:
+    __slots__ = ("collateral", "first", "flows", "second", "value")
+
+    def __init__(self, first, second):
+        self.first, self.second, self.collateral, self.value, self.flows = first, second, 0.0, 0.0, 0.0
+
+
+class Contract(mesa.Agent):
+    def __init__(self, model, pair, size, terms):
+        super().__init__(model)
+        self.pair, self.size, self.name, self.maturity, self.coupon = (
+            pair,
+            size,
+            terms.reference,
+            terms.maturity,
+            terms.coupon,
+        )
+        self.default_time = model.default_times[self.name]
+
+    def step(self):
+        model = self.model
+        if self.default_time > model.now:
+            hazard = model.hazards[self.name]
+            annuity = -math.expm1(-(RATE + hazard) * (self.maturity - model.now)) / (RATE + hazard)
+            self.pair.value += self.size * ((1 - RECOVERY) * hazard - self.coupon) * annuity
+            self.pair.flows -= self.size * self.coupon * model.growth / RATE
+        elif self.default_time > model.before:
+            since = math.exp(RATE * (model.now - self.default_time))
+            self.pair.flows += self.size * (
+                (1 - RECOVERY) * since - self.coupon * (1 + model.growth - since) / RATE
+            )
+
+
+class MesaMarket(mesa.Model):
+    def __init__(self, described, states, default_times):
+        super().__init__()
+        self.states, self.default_times, self.now, self.called = states, default_times, 0.0, 0.0
+        self.cash, self.pairs = {agent.name: CASH for agent in described.agents}, {}
+        for trade in described.trades:
+            names = tuple(sorted((trade.buyer, trade.seller)))
+            pair = self.pairs.get(names) or self.pairs.setdefault(names, Pair(*names))
+            Contract(
+                self,
+                pair,
+                trade.size if trade.buyer == pair.first else -trade.size,
+                described.contracts[trade.contract],
+            )
+
+    def open(self, day):
+        self.before, self.now = self.now, day / 365
+        self.growth = growth = math.expm1(RATE * (self.now - self.before))
+        self.hazards = {name: path[day] for name, path in self.states.items()}
+        self.agents.do("step")
+        cash = self.cash = {name: balance * (1 + growth) for name, balance in self.cash.items()}
+        for pair in self.pairs.values():
+            value = pair.value
+            call = (
+                value - THRESHOLD if value > THRESHOLD else value + THRESHOLD if value < -THRESHOLD else 0.0
+            ) - pair.collateral
+            due = pair.flows - pair.collateral * growth - (0.0 if day else value)
+            if abs(call) >= MINIMUM_TRANSFER:
+                pair.collateral += call
+                due += call
+                self.called += abs(call) if day else 0.0
+            cash[pair.first] += due
+            cash[pair.second] -= due
+            pair.value = pair.flows = 0.0
+
+
+def mesa_path(described, states, default_times, days):
+    model = MesaMarket(described, states, default_times)
+    for day in days:
+        model.open(day)
+    return [*model.cash.values(), model.called]
+
+
+def cost_of_a_path(described, paths, seed=1):
+    """From the description of the market to its tables."""
+    return timed(run, described, paths, seed)[0] / paths
+
+
+def side_by_side(size, paths, peer_paths):
+    described = market(*size)
+    record, days, times = (
+        simulate(described, peer_paths, seed=1),
+        Scenario(described).layout.calendar.days.tolist(),
+        [],
+    )
+    for path in range(peer_paths):
+        states = {name: each.state[:, path].tolist() for name, each in record.names.items()}
+        defaults = {name: float(each.default_time[path]) for name, each in record.names.items()}
+        seconds, answer = timed(mesa_path, described, states, defaults, days)
+        np.testing.assert_allclose(
+            [*record.balances[:-2, path], record.metrics["collateral_called"][path]], answer, rtol=1e-9
+        )
+        times.append(seconds)
+    return min(cost_of_a_path(described, paths, seed) for seed in (2, 3)), min(times)
+
+
+def rows():
+    ours, peer = side_by_side((100, 10_000, 50), 256, 2)
+    yield Row("A path of 100 dealers, 10,000 CDS, 50 names", "Mesa", ours, peer, 30, 100)
+    yield Row("A path of 10 dealers, 100 CDS, 5 names", "Mesa", *side_by_side((10, 100, 5), 1024, 8), 10, 50)
+    full = cost_of_a_path(market(100, 10_000, 50, full=True), 128)
+    yield Row(
+        "The large one with standard CDS, CIR marks, defaults and a CCP",
+        "the plain market",
+        full,
+        ours,
+        math.inf,
+        5,
+        at_most=True,
+    )
