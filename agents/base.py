@@ -119,6 +119,8 @@ class Agent:
 
     def position(self, instrument: Priceable) -> float:
         """The units of an instrument in the agent's inventory."""
+        if isinstance(instrument, list) and len(instrument) == 1 and instrument[0][1]:
+            return float(self.position(instrument[0][0]) / instrument[0][1])
         return sum(size for each, size in self.inventory if each == instrument)
 
     def _require_beliefs(self) -> Beliefs:

@@ -28,7 +28,8 @@ class CCP(Agent):
 
     The default fund covers the two largest losses beyond margin under `stress`, which defaults to
     `liquidation_cost` times notional. It is resized every `fund_every` business days. A failed member's book is
-    auctioned after `margin_period` business days, and the loss runs down `waterfall`. `fund_loss_probability`
+    auctioned after `margin_period` business days among the `auction_bidders` survivors with most cash,
+    and the loss runs down `waterfall`. `fund_loss_probability`
     is what dealers expect when they choose positions in `markets.clear`.
     """
 
@@ -42,6 +43,7 @@ class CCP(Agent):
     )
     fee: float = attrs.field(default=0.0, kw_only=True, validator=checks.fraction)
     fund_loss_probability: float = attrs.field(default=0.0, kw_only=True, validator=checks.fraction)
+    auction_bidders: int = attrs.field(default=10, kw_only=True, validator=checks.whole(1))
     fund_every: int = attrs.field(default=20, kw_only=True, validator=checks.whole(1))
     waterfall: Sequence[Layer] = attrs.field(
         default=STANDARD_WATERFALL,

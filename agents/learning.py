@@ -12,13 +12,15 @@ class News:
     """What happened in the `elapsed` years since the last news.
 
     `defaults` counts reference names that defaulted, against `expected_defaults` under the market's hazards.
-    `signal`, if any, is a noisy reading of the true hazard over the market's, so its mean is 1.
+    `signal`, if any, is a noisy reading of the true hazard over the market's, so its mean is 1. `doubt` is the
+    share of old evidence that a shock has made worthless.
     """
 
     elapsed: float
     defaults: int
     expected_defaults: float
     signal: float | None
+    doubt: float = 0.0
 
 
 @attrs.frozen
@@ -41,7 +43,9 @@ class Learning:
 
     def update(self, multiple: float, news: News) -> tuple[float, "Learning"]:
         """The mean multiple after the news, and the learning that carries its new confidence."""
-        kept = max(self.confidence * math.exp(-news.elapsed / (self.memory or math.inf)), 1e-9)
+        kept = max(
+            self.confidence * (1 - news.doubt) * math.exp(-news.elapsed / (self.memory or math.inf)), 1e-9
+        )
         precision = 0.0 if news.signal is None else self.signal_noise**-2
         confidence = kept + precision + news.expected_defaults
         counts = kept * multiple + precision * (news.signal or 0.0) + news.defaults

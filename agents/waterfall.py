@@ -22,8 +22,8 @@ class Resources:
 
     defaulter: str
     ccp: str = "ccp"
-    margin: float = 0.0
-    capital: float = 0.0
+    margin: float = attrs.field(default=0.0, validator=checks.finite)
+    capital: float = attrs.field(default=0.0, validator=checks.finite)
     fund: Mapping[str, float] = attrs.field(factory=dict)
     shares: Mapping[str, float] = attrs.field(factory=dict)
     gains: Mapping[str, float] = attrs.field(factory=dict)

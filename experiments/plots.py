@@ -3,12 +3,18 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from ..kernel import checks
 from .results import Result
 from .style import axes_or_new, fill, literal, look, money, styled
 
 _AGENTS_SHOWN = 16
+
+
+def _note_if_empty(ax: Axes, values: ArrayLike, note: str) -> None:
+    if not np.any(values):
+        ax.text(0.5, 0.5, note, ha="center", transform=ax.transAxes)
 
 
 def _bands(ax: Axes, series: pd.DataFrame, quantity: str, scale: float = 1.0) -> None:
@@ -20,7 +26,14 @@ def _bands(ax: Axes, series: pd.DataFrame, quantity: str, scale: float = 1.0) ->
         style, mean, error = look(index), rows["mean"] * scale, 2 * scale * rows.standard_error
         lines += ax.plot(rows.day, mean, **style)
         labels.append(literal(subject))
-        ax.fill_between(rows.day, mean - error, mean + error, color=style["color"], alpha=0.35, linewidth=0)
+        ax.fill_between(
+            rows.day,
+            (mean - error).clip(min(mean.min(), 0) - error.max() * (mean.min() < 0)),
+            mean + error,
+            color=style["color"],
+            alpha=0.35,
+            linewidth=0,
+        )
         ax.fill_between(
             rows.day, rows.p05 * scale, rows.p95 * scale, color=style["color"], alpha=0.12, linewidth=0
         )
@@ -70,6 +83,7 @@ def defaults(result: Result, ax: Axes | None = None) -> Axes:
         shares = 100 * means[totals.agent].to_numpy()
         ax.barh(rows, shares, left=left, label=cause, **fill(index))
         left += shares
+    _note_if_empty(ax, left, "No agent fails")
     ax.errorbar(left, rows, xerr=200 * totals.standard_error, fmt="none", ecolor="black", linewidth=1)
     ax.set_yticks(rows, [literal(name) for name in totals.agent])
     ax.set(xlabel="Chance of default (%)", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
@@ -98,8 +112,7 @@ def loss_distribution(result: Result, ax: Axes | None = None) -> Axes:
         if amounts[-1] > 100 * amounts[0]:
             ax.set_xscale("log")
             ax.set_xlim(left=max(amounts[0], amounts[-1] / 1e5))
-    else:
-        ax.text(0.5, 0.5, "No path has a credit loss", ha="center", transform=ax.transAxes)
+    _note_if_empty(ax, amounts, "No path has a credit loss")
     money(ax.xaxis, "Credit loss", result.manifest["currency"])
     ax.set(ylabel="Chance of at least this loss (%)", ylim=(0, None))
     return ax
@@ -176,6 +189,7 @@ def losses_by_layer(result: Result, ax: Axes | None = None) -> Axes:
     """Mean loss in bilateral close-outs and in each layer of the CCPs' waterfalls."""
     ax, table = axes_or_new(ax), result.tables["layers"]
     ax.barh(table.index, table["mean"], xerr=2 * table.standard_error, error_kw={"linewidth": 1}, **fill(0))
+    _note_if_empty(ax, table["mean"], "No path has a loss")
     ax.set_yticks(table.index, [literal(name) for name in table.layer])
     ax.set(xlim=(0, None), ylim=(max(len(table), 3) - 0.5, -0.5))
     money(ax.xaxis, "Mean loss", result.manifest["currency"])

@@ -23,6 +23,7 @@ def open_market(state: State, margin_calls: MarginCalls, opening: int) -> None:
     state.gains_yesterday = state.cleared_gains.copy()
     _accrue_interest(state, growth)
     _declare_exogenous_defaults(state)
+    yesterday = state.marks
     if opening:
         state.marks = state.prices.marks(opening)
     state.value = state.book.times(state.marks)
@@ -38,6 +39,9 @@ def open_market(state: State, margin_calls: MarginCalls, opening: int) -> None:
 
     before = state.cash.copy()
     flows = {tag: state.book.times(amounts) for tag, amounts in state.prices.flows(opening).items()}
+    if state.defaults and not state.layout.market.knock_on:
+        gains = sum(flows.values(), state.book.times(state.marks - yesterday * (1 + growth)))
+        state.forgone += state.sets.links.net(gains * ~state.open)[: len(state.forgone)]
     flows["collateral interest"] = collateral_interest(state, growth, state.time - calendar.times[last])
     dues = [_post_set_payments(state, flows)]
     if len(state.margin):

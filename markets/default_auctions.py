@@ -5,11 +5,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ..kernel import InputError, NotCoveredError, Schedule
+from ..kernel import NotCoveredError, Schedule
 from ..kernel.arrays import Array
 from .netting import Pair
 from .state import State
-from .venues import allocate
+from .venues import allocate, capacity
 from .views import PathView
 
 
@@ -28,30 +28,22 @@ def bids(state: State, path: int, row: int) -> list[Award]:
     survivors = [
         member for member in sorted(state.layout.router.members[ccp]) if not state.failed[member, path]
     ]
-    awards = []
+    invited = sorted(survivors, key=lambda member: -state.cash[member, path])[
+        : state.layout.router.ccps[ccp].auction_bidders
+    ]
+    survivors, awards = sorted(invited), []
     for name, columns in listing.columns_of.items():
         if (size := float(np.abs(held[columns]).sum())) <= state.layout.tolerance:
             continue
         lot = np.zeros_like(held)
         lot[columns] = held[columns] / size
         offers = _offers(shared, survivors, name, lot, size)
-        try:
-            found = (
-                allocate(
-                    None,
-                    list(offers.values()),
-                    [state.layout.account_names[each] for each in offers],
-                    -1.0,
-                    size,
-                )
-                if offers
-                else None
-            )
-        except InputError:  # the survivors will not take it all at any price
+        if not (size := min(size, capacity(offers.values(), -1.0))):
             continue
-        for member, volume, payment in (
-            zip(offers, found.volumes, found.payments, strict=True) if found else ()
-        ):
+        found = allocate(
+            None, list(offers.values()), [state.layout.account_names[each] for each in offers], -1.0, size
+        )
+        for member, volume, payment in zip(offers, found.volumes, found.payments, strict=True):
             if volume:
                 awards.append(
                     Award(member, volume * lot, float(volume * lot @ state.marks[:, path] + payment))

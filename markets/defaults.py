@@ -27,7 +27,9 @@ def declare(state: State, failures: Iterable[Failure], cause: Cause) -> None:
 
 
 def declare_insolvencies(state: State, paths: slice = slice(None), round_: int = 1) -> None:
-    excused = 0.0 if state.layout.market.knock_on else state.lost[:, paths]
+    excused = (
+        0.0 if state.layout.market.knock_on else state.lost[:, paths] + np.maximum(state.forgone[:, paths], 0)
+    )
     insolvent = (state.equity(paths) + excused < -state.layout.tolerance) & ~state.failed[:, paths]
     if insolvent.any():
         found = np.argwhere(insolvent).tolist()

@@ -34,9 +34,8 @@ class Links:
 class Ledger:
     """Balances that change only by transfers, each with a reason.
 
-    `discounted[reason]` sums each account's net receipts in money of the first day. With `journal` (true, or some paths),
-    every
-    transfer is also kept as (day, path, payer, payee, amount, reason).
+    `discounted[reason]` sums each account's net receipts in money of the first day. With `journal` (true, or
+    some paths), every transfer is also kept as (day, path, payer, payee, amount, reason).
     """
 
     def __init__(self, opening: Array, paths: int, journal: bool | Sequence[int]) -> None:

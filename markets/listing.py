@@ -26,6 +26,7 @@ class Listing:
     def __init__(self, market: Market) -> None:
         self.date, self.settle_at_default = _start_date(market), market.settle_at_default
         self.world = _full_world(market, self.date)
+        self._flat_marks = market.flat_marks
         self.jumps = _jumps(market, self.world)
         self.discount = next(iter(self.world.models.values())).discount
         self.contracts: dict[str, Instrument] = {}

@@ -50,7 +50,7 @@ class Market:
 
     With `settle_at_default`, what a contract would pay after its name's default is paid at once, discounted.
     With `flat_marks`, contracts are marked as if each name's hazard stayed at today's level.
-    Without `knock_on`, no agent fails because of another: the outside lends it what others' defaults have cost it.
+    Without `knock_on`, the outside lends an agent what others' defaults have cost it, so they do not make it fail.
     Exposure is recorded through time for the `followed_sets` largest netting sets.
     """
 

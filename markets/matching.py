@@ -49,7 +49,8 @@ class Matching:
                 f"the volume is unbounded: at {price:.6g}, {buyer!r} would buy and {seller!r} would sell any amount; "
                 "give one a position_limit, a trade_size or some risk_aversion"
             )
-        excess = self._calls[price] = math.fsum(demands) - self._target
+        excess = math.fsum(demands) - self._target
+        excess = self._calls[price] = excess if abs(excess) > 1e-14 * abs(self._target) else 0.0
         self.rounds.append(Round(price, excess))
         if excess >= 0 and (self._low is None or price > self._low[0]):
             self._low = price, demands

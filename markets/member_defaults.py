@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..agents import Layer, Resources, TearUp, allocate_loss
+from ..agents import GainsHaircut, Layer, Resources, TearUp, allocate_loss
 from .default_auctions import bids, rematch
 from .netting import Pair
 from .settlement import Failure, Payment, settle_on_path
@@ -75,6 +75,12 @@ def close_member(state: State, path: int, row: int) -> list[Failure]:
                 state.ledger.transfer(
                     layer.name, path, payer if layer.source == "outside" else layout.custodian, ccp, amount
                 )
+            if isinstance(
+                layer, GainsHaircut
+            ):  # what is taken back cannot be taken again for another defaulter
+                state.cleared_gains[
+                    state.sets.fund_account[state.sets.index[Pair(ccp, payer, ccp)]], path
+                ] -= amount
             state.note_loss(path, payer, member, layer.name, amount)
         return asked
 

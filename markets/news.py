@@ -45,8 +45,9 @@ class Minds:
             agent.learning.signal_every, self._layout.market.days + 1, agent.learning.signal_every
         )
         random, last = self._streams.generator("signal", self._streams.first + path, agent.name), 0
+        doubts = {shock.day: shock.doubt for shock in self._layout.market.shocks if shock.doubt}
         variance = agent.learning.signal_noise**2
-        for day in sorted({*signals, *defaults}):
+        for day in sorted({*signals, *defaults, *doubts}):
             signal = float(random.gamma(1 / variance, variance)) if day in signals else None
             yield (
                 day,
@@ -55,6 +56,7 @@ class Minds:
                     defaults.count(day),
                     float(np.diff(np.take(expected, [last, day]))[0]),
                     signal,
+                    doubts.get(day, 0.0),
                 ),
             )
             last = day

@@ -33,7 +33,7 @@ class Shock:
     """Something that happens to a name or an agent on calendar day `day` of every path, unforeseen by prices.
 
     Its hazard rises by `hazard` (and then reverts as its factor does), its share returns `share_return`,
-    or it defaults.
+    or it defaults. Agents that learn lose the share `doubt` of their confidence, so that beliefs drift apart.
     """
 
     day: int = attrs.field(validator=checks.whole(1))
@@ -46,10 +46,11 @@ class Shock:
         kw_only=True,
         validator=checks.Range("a decimal above -1 (a fall of 30% is -0.3)", -1 + 1e-9, 100),
     )
+    doubt: float = attrs.field(default=0.0, kw_only=True, validator=checks.fraction)
     default: bool = attrs.field(
         default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
     )
 
     def __attrs_post_init__(self) -> None:
-        if not (self.hazard or self.share_return or self.default):
+        if not (self.hazard or self.share_return or self.default or self.doubt):
             raise InputError("the shock does nothing; give hazard, share_return or default")

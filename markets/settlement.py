@@ -55,6 +55,7 @@ def settle_on_path(state: State, path: int, payments: Sequence[Payment]) -> tupl
         return np.zeros(0), []
     for payment in payments:
         state.ledger.transfer(payment.reason, path, *payment[1:])
+        state.outflow[[payment.payer, payment.payee], path] += payment.amount, -payment.amount
     _, payers, payees, amounts = (np.array(column) for column in zip(*payments, strict=True))
     return _take_back(state, path, payers, payees, amounts, after_default=True)
 

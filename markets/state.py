@@ -40,7 +40,7 @@ class State:
         self.unsettled_calls: dict[int, Array] = {}
         self.margin = np.zeros((len(layout.sets.margin_rows), streams.count))
         self.borrowed, self.outflow = np.zeros(by_agent), np.zeros(by_agent)
-        self.support, self.lost = np.zeros(by_agent), np.zeros(by_agent)
+        self.support, self.lost, self.forgone = np.zeros((3, *by_agent))
         self.fund, self.fund_targets, self.cleared_gains, self.gains_yesterday = np.zeros(
             (4, len(layout.sets.fund_rows), streams.count)
         )
@@ -117,10 +117,11 @@ class State:
                 held[account, path] = 0.0
 
     def harm(self, path: int) -> Array:
-        """What others' defaults have cost each agent so far, with what failed parties still owe it."""
+        """What others' defaults have cost each agent: losses, gains on closed-out trades, and what is still owed."""
         owed = self.uncollateralised(slice(path, path + 1))[:, 0] * ~self.live[:, path]
         creditors = np.where(owed > 0, *self.sets.parties)
-        return np.asarray(self.lost[:, path] + np.bincount(creditors, np.abs(owed), len(self.failed)))
+        settled = self.lost[:, path] + np.maximum(self.forgone[:, path], 0)
+        return np.asarray(settled + np.bincount(creditors, np.abs(owed), len(self.failed)))
 
     def note_loss(self, path: int, agent: int, defaulter: int, layer: str, amount: float) -> None:
         if agent not in (defaulter, self.layout.outside):

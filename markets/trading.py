@@ -12,7 +12,7 @@ from ..kernel.schedules import limited
 from .clock import Phase
 from .events import Execution, Survey
 from .state import State
-from .venues import allocate, auction, one_way, posted_schedule
+from .venues import allocate, auction, capacity, one_way, posted_schedule
 from .views import PathView
 
 
@@ -94,8 +94,7 @@ def unwind(state: State) -> None:
                 [maker for maker in makers(shared) if not short[maker, path]],
             )
             offers = schedules(shared, others, order.contract, agent)
-            capacity = sum(abs(one_way(each, -side).demand(side * 1e100)) for each in offers.values())
-            if (size := min(abs(order.size or 0), capacity * (1 - 1e-12))) > state.layout.tolerance:
+            if (size := min(abs(order.size or 0), capacity(offers.values(), side))) > state.layout.tolerance:
                 paid = _deal(shared, agent, None, offers, order.contract, side, "fire sale", size)
                 state.fire_sale_costs[path] += paid - side * size * shared.of(agent).mark(order.contract)
 

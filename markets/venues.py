@@ -1,7 +1,7 @@
 """Three ways to trade one instrument. A venue sees agents' schedules, and never a belief or a rule."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -60,6 +60,11 @@ def one_way(schedule: Schedule, side: float, most: float = math.inf) -> Schedule
     return limited(schedule, *sorted((0.0, side * most)))
 
 
+def capacity(dealers: Iterable[Schedule], side: float) -> float:
+    """The most that a client could buy (`side` 1) or sell (-1) at any price."""
+    return math.fsum(abs(one_way(each, -side).demand(side * 1e100)) for each in dealers)
+
+
 def request_for_quote(
     client: Agent | None,
     dealers: Sequence[Agent] | Agent,
@@ -69,9 +74,10 @@ def request_for_quote(
 ) -> Allocation:
     """The client buys (or sells) from each dealer at that dealer's own price for its share.
 
-    It trades until its marginal price meets theirs, or exactly `total`; it may then be None.
+    It trades until its marginal price meets theirs, or exactly `total` whatever its own limits; it may then be None.
     """
     checks.choice("side", side, _SIDES)
+    checks.require("client", client, Agent | None, "an agent")
     schedules, names = _schedules("dealers", [dealers] if isinstance(dealers, Agent) else dealers, instrument)
     if total is not None:
         total = checks.Range("zero or more; to sell, pass side='sell'", 0.0).number("total", total)

@@ -14,6 +14,7 @@ from creditsim.agents import (
     AnticyclicalMargin,
     Assessments,
     Dealer,
+    GainsHaircut,
     Investor,
     JumpToDefaultMargin,
     Resources,
@@ -331,3 +332,30 @@ def test_more_margin_can_raise_losses(margin, fails, loss):
     )
     assert record.metrics["illiquid_defaults"].mean() == approx(fails, abs=1 / 4000)
     assert record.metrics["credit_loss"].mean() == approx(loss, abs=3.1 / 4000)
+
+
+def test_a_lost_hedge_counts_as_contagion():
+    agents = [Dealer("a", cash=1, other_assets=9), Dealer("b"), Dealer("x")]
+    trades, script = (
+        [Trade("a", "x", "swap", 1.0), Trade("b", "a", "swap", 1.0)],
+        Script({"swap": [0, 0, 0, 6]}, fails={"x": 1}),
+    )
+    failed = [
+        script.run(
+            agents, trades, knock_on=flag, agreement=Agreement(margin_period=1)
+        ).defaults.agent.tolist()
+        for flag in (True, False)
+    ]
+    assert failed == [["x", "a"], ["x"]]
+
+
+def test_gains_are_haircut_once_and_count_as_a_cash_call():
+    agents = [Dealer("w", cash=99, pricing=k.RiskNeutral(0.5)), Dealer("x"), Dealer("y")]
+    house = CCP(
+        margin=0, liquidation_cost=0, margin_period=2, products={"swap": 1}, waterfall=[GainsHaircut()]
+    )
+    record = Script({"swap": [0, 1, 1]}, fails={"x": 1, "y": 1}).run(
+        [*agents, house], [Trade("w", name, "swap", 1.0) for name in "xy"]
+    )
+    assert layers(record)["gains haircut"] == approx(2)
+    assert record.metrics["peak_cash_call"] == approx(2)

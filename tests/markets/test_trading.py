@@ -116,7 +116,8 @@ def test_the_bundled_scenario_responds_to_learning_and_to_its_shock():
     widths = result.tables["liquidity"].query("contract == '5y'").groupby("day").width.mean()
     assert widths[widths.index > 180].iloc[0] > 1.2 * widths[widths.index < 180].iloc[-1]
     volume = result.series.query("quantity == 'volume'")
-    assert volume[volume.day <= 90]["mean"].mean() > volume[volume.day > 270]["mean"].mean()
+    by_quarter = volume.groupby(volume.day // 92)["mean"].mean()
+    assert by_quarter[0] > by_quarter[1] < by_quarter[2]
 
 
 def test_a_users_agent_runs_from_a_scenario_on_two_workers():
