@@ -3,7 +3,6 @@
 import datetime as dt
 import math
 from abc import abstractmethod
-from collections.abc import Hashable
 from functools import lru_cache
 
 import attrs
@@ -15,6 +14,7 @@ from ..kernel.swaps import SwapTerms
 from .base import Instrument
 
 _coupon = checks.Range("a decimal from 0 to 100 (100 bp is 0.01)", 0.0, 100.0)
+_set_reference = vars(Instrument)["reference"].__set__  # the slot itself, as instruments are frozen
 
 
 @attrs.frozen
@@ -75,8 +75,10 @@ class StylisedCDS(CreditSwap):
 
 
 @lru_cache(maxsize=4096)
-def _life(trade_date: dates.DateLike, tenor: dates.DateLike, roll: str) -> tuple[dt.date, dt.date]:
-    """The checked trade date and maturity. A large book has few distinct ones."""
+def _life(
+    trade_date: dates.DateLike, tenor: dates.DateLike, roll: str, reference: str | None
+) -> tuple[dt.date, dt.date, str | None]:
+    """The checked trade date, maturity and name. A large book has few distinct ones."""
     start = dates.as_date(trade_date, "trade_date")
     checks.choice("roll", roll, dates.ROLL_MONTHS)
     if isinstance(tenor, str) and not tenor.strip()[:4].isdigit():
@@ -87,7 +89,8 @@ def _life(trade_date: dates.DateLike, tenor: dates.DateLike, roll: str) -> tuple
         raise InputError(
             f"the maturity is {maturity}; it must follow the trade date {start} by at most {checks.MAX_YEARS:g} years"
         )
-    return start, maturity
+    checks.require("reference", reference, str | None, "the name of a model")
+    return start, maturity, reference
 
 
 @attrs.frozen(init=False, slots=False)
@@ -115,19 +118,14 @@ class StandardCDS(CreditSwap):
     ) -> None:
         # Written out, because a book builds these by the ten thousand and the generated form takes four times as long.
         try:
-            start, maturity = _life(trade_date, tenor, roll)
+            life = _life(trade_date, tenor, roll, reference)
         except TypeError:  # a list, say, which the cache cannot take and the checks will name
-            start, maturity = _life.__wrapped__(trade_date, tenor, roll)
-        if reference is not None:
-            checks.require("reference", reference, str, "the name of a model")
-        coupon = _coupon.number("coupon", coupon)
-        object.__setattr__(self, "reference", reference)
-        terms = {"trade_date": start, "tenor": tenor, "coupon": coupon, "roll": roll, "maturity": maturity}
-        object.__setattr__(self, "__dict__", terms)
-
-    @property
-    def legs_key(self) -> Hashable:
-        return self.trade_date, self.maturity, self.reference
+            life = _life.__wrapped__(trade_date, tenor, roll, reference)
+        _set_reference(self, reference)
+        terms = self.__dict__
+        terms["trade_date"], terms["maturity"], _ = life
+        terms["tenor"], terms["coupon"], terms["roll"] = tenor, _coupon.number("coupon", coupon), roll
+        terms["legs_key"] = life  # contracts that share it differ in coupon alone
 
     @property
     def cash_settlement(self) -> dt.date:
@@ -155,4 +153,13 @@ class StandardCDS(CreditSwap):
         named = model_of(model, self.reference)
         origin = named.date or self.trade_date
         today = origin + dt.timedelta(days=math.floor(named.time * dates.DAYS_A_YEAR + 1e-6))
-        return attrs.evolve(self._terms(origin, today), coupon=self.coupon, label=str(self.tenor))
+        terms = self._terms(origin, today)
+        return SwapTerms(
+            terms.protection,
+            terms.annuity,
+            self.coupon,
+            terms.maturity,
+            str(self.tenor),
+            terms.accrued,
+            terms.settlement,
+        )

@@ -28,6 +28,23 @@ def expand(values: ArrayLike, like: ArrayLike) -> Array:
     return array.reshape(array.shape + (1,) * np.ndim(like))
 
 
+def distinct(values: Array) -> Array:
+    """`np.unique` of a short list of times, without the set-up that takes longer than the sort."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
+def differences(values: Array) -> Array:
+    """`np.diff`, likewise."""
+    return values[..., 1:] - values[..., :-1]
+
+
+def clipped(values: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
+    """`np.clip`, likewise."""
+    inside: Array = np.minimum(np.maximum(values, low), high)
+    return inside
+
+
 def frozen_array(values: ArrayLike) -> Array:
     """Converter to a read-only copy. What is not numeric is left for the validator, which knows the field."""
     try:
@@ -36,8 +53,8 @@ def frozen_array(values: ArrayLike) -> Array:
         return values  # type: ignore[return-value]
     if array.dtype.kind not in "fiu":
         return values  # type: ignore[return-value]
-    array = array.astype(float)
-    array.flags.writeable = False
+    array = array.astype(float, copy=False)
+    array.setflags(write=False)
     return array
 
 

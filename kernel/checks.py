@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from .arrays import Array, frozen_array
+from .arrays import Array, differences, frozen_array
 
 MAX_YEARS = 200.0
 Validator: TypeAlias = Callable[[Any, "attrs.Attribute[Any]", Any], None]
@@ -61,7 +61,7 @@ class Range:
         if not isinstance(array, np.ndarray) or array.dtype != np.float64:
             raise InputError(f"{name} is {shown(values)}; it must be {self.wording}")
         inside = (array >= self.low) & (array <= self.high)
-        if not inside.all():
+        if np.count_nonzero(inside) < inside.size:
             index = np.argwhere(~inside)[0].tolist()
             place = f"{name}{index}" if index else name
             raise InputError(f"{place} is {array[tuple(index)]:.10g}; it must be {self.wording}")
@@ -69,7 +69,7 @@ class Range:
 
     def each(self, instance: object, field: "attrs.Attribute[Any]", values: Any) -> None:
         """Validator of an array of any shape."""
-        self.array(field.name, values)
+        (self.number if type(values) is float else self.array)(field.name, values)
 
     def listed(self, instance: object, field: "attrs.Attribute[Any]", values: Any) -> None:
         """Validator of a list with at least one entry."""
@@ -137,7 +137,7 @@ def instance_of(kind: Any, wording: str) -> Validator:
 
 
 def increasing(instance: object, field: "attrs.Attribute[Any]", values: Any) -> None:
-    steps = np.diff(values)
+    steps = differences(np.asarray(values))
     if (steps <= 0).any():
         index = int(np.argmax(steps <= 0))
         raise InputError(

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from . import checks
-from .arrays import Array
+from .arrays import Array, distinct
 from .flows import Leg, MarketValue, StockPayoff, Tag
 from .models import Beliefs, Model, World, model_of
 
@@ -67,7 +67,7 @@ class Claim:
     @property
     def edges(self) -> Array:
         """Zero and the later default times at which the flows change form, in order."""
-        return np.unique(np.maximum(np.concatenate([[0.0], *(each.leg.edges for each in self.holdings)]), 0))
+        return distinct(np.maximum(np.concatenate([[0.0], *(each.leg.edges for each in self.holdings)]), 0))
 
     @property
     def maturity(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Array, Values, float_tuple, plain
+from .arrays import Array, Values, differences, float_tuple, plain
 
 
 class StepFunction:
@@ -18,15 +18,15 @@ class StepFunction:
         self.rates = rates
         self._starts = np.concatenate([[0.0], self.knots])
         areas = rates * (ends - self._starts)
-        self._before = np.zeros_like(areas)
-        np.cumsum(areas[..., :-1], axis=-1, out=self._before[..., 1:])
+        self._before = np.zeros(areas.shape)
+        areas[..., :-1].cumsum(axis=-1, out=self._before[..., 1:])
 
     def rate(self, time: ArrayLike) -> Array:
-        return self.rates[..., self.knots.searchsorted(time)]
+        return self.rates.take(self.knots.searchsorted(time), -1)
 
     def integral(self, time: ArrayLike) -> Array:
         piece = self.knots.searchsorted(time)
-        area: Array = self._before[..., piece] + self.rates[..., piece] * (time - self._starts[piece])
+        area: Array = self._before.take(piece, -1) + self.rates.take(piece, -1) * (time - self._starts[piece])
         return area
 
 
@@ -54,8 +54,8 @@ class DiscountCurve:
     @cached_property
     def _forwards(self) -> StepFunction:
         skip = int(self.times[0] == 0)
-        times, logs = np.array(self.times[skip:]), np.log(self.factors[skip:])
-        return StepFunction(times, -np.diff(logs, prepend=0.0) / np.diff(times, prepend=0.0))
+        times, logs = np.array((0.0, *self.times[skip:])), np.log((1.0, *self.factors[skip:]))
+        return StepFunction(times[1:], -differences(logs) / differences(times))
 
     @property
     def knots(self) -> Array:

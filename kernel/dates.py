@@ -38,7 +38,7 @@ def years_between(start: dt.date, end: dt.date) -> float:
 def following(date: dt.date) -> dt.date:
     """The date itself, or the Monday after a weekend."""
     weekday = date.weekday()
-    return date if weekday < 5 else date + dt.timedelta(days=7 - weekday)
+    return date if weekday < 5 else date + (7 - weekday) * _ONE_DAY
 
 
 def cash_settlement(trade_date: dt.date) -> dt.date:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import NO_TIMES, Array
 from .claims import Claim
 from .flows import DefaultPayment, Payments, Stream
 from .models import Model
@@ -21,29 +21,34 @@ class FlowTable:
     """
 
     def __init__(self, claims: Sequence[Claim], model: Model) -> None:
-        self.edges = mesh(model, Claim(tuple(each for claim in claims for each in claim.holdings)).edges)
+        self.edges = mesh(
+            model, np.concatenate([[0.0], *(each.leg.edges for claim in claims for each in claim.holdings)])
+        )
         ends = self.edges[1:]
         self.discounted, self.fixed = np.zeros((2, len(claims), 3, len(ends)))
-        payments = [np.empty((4, 0))]
+        payments = [(NO_TIMES.astype(np.intp), NO_TIMES, NO_TIMES)]
         for row, claim in enumerate(claims):
             for holding in claim.holdings:
                 leg, size = holding.leg, holding.size
                 if isinstance(leg, Payments):
-                    values = size * leg.amounts * model.discount.factor(leg.times)
-                    payments.append(np.array([np.full(len(values), row), leg.observed, leg.times, values]))
+                    cells = row * len(self.edges) + self.edges.searchsorted(leg.observed)
+                    payments.append((cells, leg.times, size * leg.amounts * model.discount.factor(leg.times)))
                 elif isinstance(leg, Stream):
                     table = self.discounted if leg.discounted else self.fixed
                     table[row, STREAM] += size * leg.rate * (ends <= leg.maturity)
                 elif isinstance(leg, DefaultPayment):
                     covered, level, times = leg.period(ends)
                     table = self.discounted if times is None else self.fixed
-                    scale = size * covered * (1.0 if times is None else model.discount.factor(times))
+                    scale = covered * (size if times is None else size * model.discount.factor(times))
                     table[row, AT_DEFAULT] += scale * (level + leg.per_recovery * model.recovery)
-                    table[row, TIMES_DEFAULT_TIME] += scale * leg.slope
-        rows, observed, self._pay_times, self._pay_values = np.concatenate(payments, axis=1)
-        self._pay_cells = rows.astype(np.intp) * len(self.edges) + self.edges.searchsorted(observed)
-        self._tables = [
-            (table, table is not self.fixed) for table in (self.discounted, self.fixed) if table.any()
+                    if leg.slope:
+                        table[row, TIMES_DEFAULT_TIME] += scale * leg.slope
+        self._pay_cells, self._pay_times, self._pay_values = map(np.concatenate, zip(*payments, strict=True))
+        # Each table that is not all zeros, and whether its amounts are discounted.
+        self.tables = [
+            (table, table is not self.fixed)
+            for table in (self.discounted, self.fixed)
+            if np.count_nonzero(table)
         ]
 
     def on_survival(self, time: float) -> Array:
@@ -57,9 +62,11 @@ class FlowTable:
         first = int(self.edges.searchsorted(model.time, side="right")) - 1
         edges = np.concatenate([[model.time], self.edges[first + 1 :]])
         survival = np.exp(model.log_survival(edges))
-        payments = self.on_survival(model.time)
-        total = survival @ payments[:, first:].T + payments[:, :first].sum(axis=1)
-        for table, discounted in self._tables if len(edges) > 1 else ():
+        total = np.zeros((*survival.shape[:-1], len(self.fixed)))
+        if len(self._pay_times):
+            payments = self.on_survival(model.time)
+            total += survival @ payments[:, first:].T + payments[:, :first].sum(axis=1)
+        for table, discounted in self.tables if len(edges) > 1 else ():
             integrals = piece_integrals(model, edges, survival, discounted)
             total += integrals @ table[..., first:].reshape(len(table), -1).T
         return np.asarray(total / model.discount.factor(model.time))

@@ -73,8 +73,10 @@ class DefaultPayment:
     def period(self, default_time: Array) -> tuple[Array, Array, Array | None]:
         """For each default time: 1 if covered, else 0; its period's amount less slope * start; its pay time."""
         index = self.edges.searchsorted(default_time) - 1
-        covered = ((index >= 0) & (index < len(self.edges) - 1)).astype(float)
-        level = self.amounts.take(index, mode="clip") - self.slope * self.edges.take(index, mode="clip")
+        covered = ((default_time > self.edges[0]) & (default_time <= self.edges[-1])).astype(float)
+        level = self.amounts.take(index, mode="clip")
+        if self.slope:
+            level = level - self.slope * self.edges.take(index, mode="clip")
         return covered, level, None if self.times is None else self.times.take(index, mode="clip")
 
 

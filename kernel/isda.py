@@ -44,9 +44,9 @@ def upfront(
 
     def convert(strip: Strip, spreads: Array, losses: Array) -> list[Array]:
         terms = strip.terms[0]
-        hazards = strip.solve(spreads, losses, 0 * spreads, _describer("quoted spread", terms.label, spreads))
-        coupons = np.full_like(spreads, terms.coupon)
-        return [strip.upfronts(coupons, losses)(hazards), coupons * terms.accrued, hazards]
+        hazards = strip.solve(spreads, losses, 0 * spreads, _describer("quoted spread", strip, spreads))
+        accrued = np.full(spreads.shape, terms.coupon * terms.accrued)
+        return [strip.upfronts(hazards, terms.coupon, losses), accrued, hazards]
 
     spreads = checks.non_negative.array("quoted_spread", quoted_spread)
     return Upfront(*_for_each_contract(convert, cds, spreads, rate, recovery))
@@ -58,11 +58,11 @@ def quoted_spread(
     """The quoted spread for a clean upfront paid by the buyer: the inverse of `upfront`."""
 
     def convert(strip: Strip, upfronts: Array, losses: Array) -> list[Array]:
-        terms, zeros = strip.terms[0], 0 * upfronts
-        hazards = strip.solve(
-            zeros + terms.coupon, losses, upfronts, _describer("upfront", terms.label, upfronts)
+        coupons = np.full(upfronts.shape, strip.terms[0].coupon)
+        protection, annuity = strip.legs(
+            strip.solve(coupons, losses, upfronts, _describer("upfront", strip, upfronts))
         )
-        return [-strip.upfronts(zeros, losses)(hazards) / strip.upfronts(zeros + 1, zeros)(hazards)]
+        return [losses * protection / annuity]
 
     return _for_each_contract(convert, cds, checks.finite.array("upfront", upfront), rate, recovery)[0]
 
@@ -89,19 +89,18 @@ def bootstrap(
     kind = kinds[0]
     quotes = (checks.finite if kind == "upfronts" else checks.non_negative).array(kind, given[kind])
     rows, losses = rows_and_losses(kind, quotes, contracts, recovery)
-    strip = Strip(contracts, rate, len(rows))
-    targets = rows if kind == "upfronts" else np.zeros_like(rows)
+    strip = Strip(contracts, rate)
+    ordered = rows.take(strip.order, 1)
+    if kind == "par_spreads":
+        coupons, targets = ordered, np.zeros(rows.shape)
+    else:
+        coupons, targets = np.broadcast_to([each.coupon for each in strip.terms], rows.shape), ordered
     if kind == "quoted_spreads":
-        targets = upfront(contracts, rows, rate, 1 - losses[:, None]).clean
-    hazards = []
-    for terms, column in zip(strip.terms, strip.order, strict=True):
-        coupons = rows[:, column] if kind == "par_spreads" else np.full(len(rows), terms.coupon)
-        describe = _describer(kind[:-1].replace("_", " "), terms.label, rows[:, column])
-        hazards.append(strip.solve(coupons, losses, targets[:, column], describe))
-        strip.fix(hazards[-1])
-    return PiecewiseHazard(
-        [each.maturity for each in strip.terms], np.transpose(hazards).reshape(quotes.shape)
+        targets = upfront(contracts, rows, rate, 1 - losses[:, None]).clean[:, strip.order]
+    hazards = strip.solve(
+        coupons, losses[:, None], targets, _describer(kind[:-1].replace("_", " "), strip, ordered)
     )
+    return PiecewiseHazard([each.maturity for each in strip.terms], hazards.reshape(quotes.shape))
 
 
 def rows_and_losses(name: str, quotes: Array, contracts: Any, recovery: ArrayLike) -> tuple[Array, Array]:
@@ -114,12 +113,13 @@ def rows_and_losses(name: str, quotes: Array, contracts: Any, recovery: ArrayLik
     losses = 1 - checks.below_one.array("recovery", recovery)
     if losses.shape not in ((), quotes.shape[:-1]):
         raise InputError(f"recovery has shape {losses.shape}; give one number, or one for each name")
-    return quotes.reshape(-1, len(contracts)), np.broadcast_to(losses, quotes.shape[:-1]).ravel()
+    return quotes.reshape(-1, len(contracts)), np.full(quotes.shape[:-1], losses).ravel()
 
 
-def _describer(kind: str, label: str, quotes: Array) -> Callable[[int], str]:
-    return lambda row: (
-        f"the {label} {kind} of {quotes[row]:.10g}" + (f" in row {row}" if len(quotes) > 1 else "")
+def _describer(kind: str, strip: Strip, quotes: Array) -> Callable[[int, int], str]:
+    return lambda row, column: (
+        f"the {strip.terms[column].label} {kind} of {quotes[row, column]:.10g}"
+        + f" in row {row}" * (len(quotes) > 1)
     )
 
 
@@ -138,17 +138,18 @@ def _for_each_contract(
         which = np.array(distinct.setdefault(cds, 0))
     losses = 1 - checks.below_one.array("recovery", recovery)
     try:
-        which, quotes, losses = np.broadcast_arrays(which, quotes, losses)
+        shape = np.broadcast(which, quotes, losses).shape
     except ValueError:
         shapes = f"{which.shape}, {quotes.shape} and {losses.shape}"
         raise InputError(f"contracts, quotes and recoveries have shapes {shapes}; make them match") from None
+    which, quotes, losses = (np.full(shape, each) for each in (which, quotes, losses))
     if not quotes.size:
         raise InputError("there are no quotes; give at least one contract and one quote")
     results: list[Array] = []
     for contract, index in distinct.items():
         chosen = which == index
-        parts = convert(Strip([contract], rate, int(chosen.sum())), quotes[chosen], losses[chosen])
+        parts = convert(Strip([contract], rate), quotes[chosen][:, None], losses[chosen][:, None])
         results = results or [np.empty(quotes.shape) for _ in parts]
         for result, part in zip(results, parts, strict=True):
-            result[chosen] = part
+            result[chosen] = part[:, 0]
     return [plain(result) for result in results]

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, Mask
-from .factor_laws import decayed_time
+from .arrays import Array, Mask, clipped, differences, distinct
 from .models import Model
 
 _nodes, _weights = np.polynomial.legendre.leggauss(8)
@@ -17,21 +16,22 @@ ENDPOINT_WEIGHTS: Array = np.pi / 6 * np.cosh(_steps) * ENDPOINT_NODES * ENDPOIN
 
 _WIDEST_PIECE = 1.0
 _SERIES_BELOW = 0.01
+_CANCELLING_SHARE = 20.0
 _NEGLIGIBLE_LOG_SURVIVAL = -40.0
 
 
 def gauss_points(edges: Array) -> tuple[Array, Array]:
     """Gauss-Legendre times and weights, one row for each piece."""
-    widths = np.diff(edges)[:, None]
+    widths = differences(edges)[:, None]
     return edges[:-1, None] + widths * NODES, widths * WEIGHTS
 
 
 def mesh(model: Model, edges: Array) -> Array:
-    """`edges` from the model's time on, cut until the integrals below are exact to rounding."""
-    start, end = model.time, max(edges[-1], model.time)
+    """`edges` in order from the model's time on, cut until the integrals below are exact to rounding."""
+    start, end = model.time, max(edges.max(), model.time)
     points = np.concatenate([[start], edges, model.discount.knots, model.default.knots])
     if model.default.is_piecewise_flat:
-        return np.unique(points.clip(start, end))
+        return distinct(clipped(points, start, end))
     points = np.unique(np.concatenate([points, np.arange(start, end, _WIDEST_PIECE)]).clip(start, end))
     if np.size(model.state) > 1:
         model = model.at(start, [np.min(model.state), np.max(model.state)])
@@ -62,16 +62,21 @@ def _is_rough(model: Model, lows: Array, highs: Array) -> Mask:
 
 def flat_integrals(hazards: Array, forwards: Array, starts: Array, widths: Array, weights: Array) -> Array:
     """`piece_integrals` under a constant hazard on each piece. `weights` is D Q at each piece's start."""
-    decay = (hazards + forwards) * widths
-    level = decayed_time(decay, 1.0)
-    small = np.abs(decay) < _SERIES_BELOW
-    series = 1 / 2 - decay * (1 / 3 - decay * (1 / 8 - decay * (1 / 30 - decay * (1 / 144 - decay / 840))))
-    ramp = np.where(small, series, (level - np.exp(-decay)) / np.where(small, 1.0, decay))
-    scale = weights * widths
-    annuity = scale * level
-    return np.concatenate(
-        [annuity, hazards * annuity, hazards * (starts * annuity + scale * widths * ramp)], -1
-    )
+    growth = -forwards - hazards - 1e-150  # the tiny term spares a case for zero
+    change = weights * np.expm1(growth * widths)
+    annuity, share = change / growth, hazards / growth
+    default = hazards * annuity
+    ramp = share * (widths * (weights + change) - annuity)
+    # That difference loses digits in proportion to `share`: only where a negative rate offsets the hazard.
+    if np.count_nonzero(cancelling := np.abs(share) > _CANCELLING_SHARE):
+        decay = -growth * widths
+        series = 1 / 2 - decay * (
+            1 / 3 - decay * (1 / 8 - decay * (1 / 30 - decay * (1 / 144 - decay / 840)))
+        )
+        ramp = np.where(
+            cancelling & (np.abs(decay) < _SERIES_BELOW), hazards * weights * widths**2 * series, ramp
+        )
+    return np.concatenate([annuity, default, starts * default + ramp], -1)
 
 
 def piece_integrals(model: Model, edges: Array, survival: Array, discounted: bool) -> Array:
@@ -79,7 +84,7 @@ def piece_integrals(model: Model, edges: Array, survival: Array, discounted: boo
 
     Q is survival from the model's time (given at `edges`), F = 1 - Q, and D discounts to time 0 or is 1.
     """
-    starts, widths = edges[:-1], np.diff(edges)
+    starts, widths = edges[:-1], differences(edges)
     forwards = model.discount.forward_rate(edges[1:]) if discounted else np.zeros_like(starts)
     discounts = model.discount.factor(edges) if discounted else np.ones_like(edges)
     risky = survival * discounts

@@ -1,15 +1,17 @@
-"""A strip of CDS on one name, valued one hazard piece at a time."""
+"""A strip of CDS on one name, with a hazard that is flat between their maturities."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from . import checks
-from .arrays import Array
+from .arrays import Array, Mask, clipped, differences
 from .checks import InputError
 from .curves import DiscountCurve
-from .flow_table import FlowTable
+from .flow_table import AT_DEFAULT, TIMES_DEFAULT_TIME, FlowTable
 from .laws import MAX_HAZARD, FlatHazard
 from .models import Model
 from .quadrature import flat_integrals
@@ -17,6 +19,9 @@ from .solvers import bracketed_root, increasing_roots
 from .swaps import Swap, SwapTerms, swap_terms
 
 _ROUNDING = 1e-14
+_NAMES_A_BLOCK = 128  # keeps a step's arrays in the processor's cache
+# Newton's table of slopes grows with the cube of the contracts, and quotes barely tell high hazards apart.
+_NEWTON_CONTRACTS, _NEWTON_HAZARD, _NEWTON_STEPS = 48, 10.0, 12
 _NO_DEFAULT = FlatHazard(0.0)
 
 
@@ -38,91 +43,151 @@ def sorted_terms(contracts: Sequence[Swap], model: Model) -> tuple[list[SwapTerm
 
 
 class Strip:
-    """Protection (at zero recovery) and clean annuity of each contract, for many names at once.
+    """Protection (at zero recovery) and clean annuity of each contract, at its cash settlement.
 
-    Hazards are fixed from the short end: `legs` values the next contract for a trial hazard on its last
-    piece, and `fix` settles that hazard. Values are at each contract's cash settlement.
+    Hazards, coupons and quotes are names by contracts, in order of maturity; losses are a column.
     """
 
-    def __init__(self, contracts: Sequence[Swap], rate: float | DiscountCurve, names: int) -> None:
+    def __init__(self, contracts: Sequence[Swap], rate: float | DiscountCurve) -> None:
         model = Model(rate, _NO_DEFAULT, 0.0)
         self.terms, self.order = sorted_terms(contracts, model)
-        table = FlowTable([claim for each in self.terms for claim in (each.protection, each.annuity)], model)
-        self._edges = table.edges
-        self._forwards = model.discount.forward_rate(table.edges[1:])
-        self._discounts = model.discount.factor(table.edges)
-        scale = 1 / model.discount.factor([each.settlement for each in self.terms]).repeat(2)
-        self._payments = table.on_survival(0.0) * scale[:, None]
-        self._discounted = table.discounted * scale[:, None, None]
-        self._fixed = table.fixed * scale[:, None, None] if table.fixed.any() else None
-        self._bounds = [0, *table.edges.searchsorted([each.maturity for each in self.terms])]
-        self._known = np.zeros((names, len(scale))) + self._payments[:, 0]
-        self._known[:, 1::2] -= [each.accrued for each in self.terms]
-        self._survival = np.ones((names, 1))
-        self._next = 0
+        claims = [each.protection for each in self.terms] + [each.annuity for each in self.terms]
+        self._table = table = FlowTable(claims, model)
+        edges, self._knots = table.edges, np.array([0.0, *(each.maturity for each in self.terms)])
+        self._starts, self._widths = edges[:-1], differences(edges)
+        self._forwards, self._discounts = (
+            model.discount.forward_rate(edges[1:]),
+            model.discount.factor(edges[:-1]),
+        )
+        self._spans = differences(self._knots)
+        # How long each hazard has acted by each edge, and which acts on each piece.
+        self._elapsed = clipped(edges - self._knots[:-1, None], 0.0, self._spans[:, None])
+        self._acting = self._knots[1:-1].searchsorted(edges[1:])
+        self._scale = 1 / model.discount.factor(np.array([each.settlement for each in self.terms] * 2))
+        parts = [table.on_survival(0.0), *(each.reshape(len(claims), -1) for each, _ in table.tables)]
+        self._weights = np.concatenate(parts, axis=1).T * self._scale
+        # Survival to the first edge is 1, so the refund of accrued can stand there.
+        self._weights[0, len(self.terms) :] -= [each.accrued for each in self.terms]
 
-    def _piece(self, rows: slice) -> Callable[[Array], Array]:
-        """What the next piece adds to `rows`, as a function of its hazard."""
-        first, last = self._bounds[self._next : self._next + 2]
-        edges, pieces = self._edges[first : last + 1], slice(first, last)
-        starts, widths, elapsed = edges[:-1], edges[1:] - edges[:-1], edges - edges[0]
-        forwards, discounts = self._forwards[pieces], self._discounts[pieces]
-        payments = self._payments[rows, first + 1 : last + 1].T
-        discounted = self._discounted[rows, :, pieces].reshape(-1, 3 * len(starts)).T
-
-        def value(hazard: Array) -> Array:
-            hazard = hazard[:, None]
-            survival = self._survival * np.exp(-hazard * elapsed)
-            total = (
-                flat_integrals(hazard, forwards, starts, widths, survival[:, :-1] * discounts) @ discounted
+    def _integrals(self, hazards: Array) -> Array:
+        """What `_weights` multiplies: survival to each edge, and the integrals over each piece."""
+        survival, acting = np.exp(-hazards @ self._elapsed), hazards.take(self._acting, 1)
+        parts = [survival]
+        for _, discounted in self._table.tables:
+            forwards, discounts = (
+                (self._forwards, self._discounts) if discounted else (0 * self._forwards, 1.0)
             )
-            if self._fixed is not None:
-                fixed = self._fixed[rows, :, pieces].reshape(-1, 3 * len(starts)).T
-                total += flat_integrals(hazard, 0 * forwards, starts, widths, survival[:, :-1]) @ fixed
-            return np.asarray(self._known[:, rows] + total + survival[:, 1:] @ payments)
+            parts.append(
+                flat_integrals(acting, forwards, self._starts, self._widths, survival[:, :-1] * discounts)
+            )
+        return np.concatenate(parts, axis=1)
 
-        return value
+    def _slope_weights(self) -> Array:
+        """From `_integrals` to each leg's slope in each hazard, near enough: a piece counts as its middle."""
+        middles = ((self._elapsed[:, 1:] + self._elapsed[:, :-1]) / 2).T
+        elapsed = np.concatenate([self._elapsed.T, *[middles] * (3 * len(self._table.tables))])
+        slopes = self._weights[:, :, None] * -elapsed[:, None]
+        pieces = np.arange(len(middles))
+        for index, (table, _) in enumerate(self._table.tables):
+            # A higher hazard also brings more defaults, in proportion to the piece's annuity.
+            paid = table[:, AT_DEFAULT] + table[:, TIMES_DEFAULT_TIME] * (self._starts + self._widths / 2)
+            slopes[pieces + (1 + (1 + 3 * index) * len(pieces)), :, self._acting] += paid.T * self._scale
+        return slopes.reshape(len(slopes), -1)
 
-    def upfronts(self, coupons: Array, losses: Array) -> Callable[[Array], Array]:
-        """The next contract's clean upfront for each name, as a function of its last hazard."""
-        legs = self._piece(slice(2 * self._next, 2 * self._next + 2))
+    def legs(self, hazards: Array) -> tuple[Array, Array]:
+        values = np.concatenate(
+            [self._integrals(hazards[block]) @ self._weights for block in _blocks(hazards)]
+        )
+        return values[:, : len(self.terms)], values[:, len(self.terms) :]
 
-        def upfront(hazard: Array) -> Array:
-            values = legs(hazard)
-            return losses * values[:, 0] - coupons * values[:, 1]
+    def upfronts(self, hazards: Array, coupons: Array | float, losses: Array) -> Array:
+        protection, annuity = self.legs(hazards)
+        return losses * protection - coupons * annuity
 
-        return upfront
+    def solve(
+        self, coupons: Array, losses: Array, targets: Array, describe: Callable[[int, int], str]
+    ) -> Array:
+        """The hazards at which the clean upfronts are `targets`.
 
-    def solve(self, coupons: Array, losses: Array, targets: Array, describe: Callable[[int], str]) -> Array:
-        """The last hazard at which the next contract's clean upfront is `targets`.
-
-        `describe` words the quote of one name for an error.
+        `describe` words the quote of one name and contract for an error.
         """
-        upfront = self.upfronts(coupons, losses)
-        at_zero = upfront(np.zeros_like(targets)) - targets
-        maturity = self.terms[self._next].maturity
-        start = self.terms[self._next - 1].maturity if self._next else 0.0
-        for name in np.flatnonzero(at_zero > _ROUNDING)[:1].tolist():
-            needed = _negative_hazard(lambda hazard: upfront(hazard) - targets, name, len(targets))
-            raise InputError(
-                f"{describe(name)} needs a negative hazard{needed} between {start:.2f} and {maturity:.2f} "
-                "years; raise that quote" + (" or lower the one before it" if start else "")
-            )
-        guess = -at_zero / (losses * (maturity - start) * np.maximum(self._survival[:, 0], 1e-100))
-        hazards = increasing_roots(lambda hazard: upfront(hazard) - targets, at_zero, guess, MAX_HAZARD)
-        for name in np.flatnonzero(hazards >= MAX_HAZARD)[:1].tolist():
-            raise InputError(
-                f"{describe(name)} is more than any hazard can give at a recovery of {1 - losses[name]:g}; "
-                "lower the quote or the recovery, and check that the quote is a decimal (100 bp is 0.01)"
+        # The start takes each spread as the loss times the mean hazard up to its maturity.
+        hazards = (coupons * self._knots[1:] + targets) / losses
+        hazards[:, 1:] = differences(hazards)
+        hazards /= self._spans
+        solved = np.zeros(len(hazards), dtype=bool)
+        if len(self.terms) <= _NEWTON_CONTRACTS:
+            slopes = self._slope_weights()
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # brackets take over below
+                for block in _blocks(hazards):
+                    solved[block] = self._by_newton(
+                        hazards[block], coupons[block], losses[block], targets[block], slopes
+                    )
+        if len(left := (~solved).nonzero()[0]):
+            hazards[left] = self._by_brackets(
+                coupons[left],
+                losses[left],
+                targets[left],
+                lambda name, column: describe(int(left[name]), column),
             )
         return hazards
 
-    def fix(self, hazards: Array) -> None:
-        """Settle the next piece's hazard for each name."""
-        self._known = self._piece(slice(None))(hazards)
-        first, last = self._edges[self._bounds[self._next : self._next + 2]]
-        self._survival = self._survival * np.exp(-hazards[:, None] * (last - first))
-        self._next += 1
+    def _by_newton(
+        self, hazards: Array, coupons: Array, losses: Array, targets: Array, slope_weights: Array
+    ) -> Mask:
+        """Quick for ordinary quotes: moves all `hazards` at once, in place, and says which names it solved."""
+        count, last = len(self.terms), np.zeros(len(hazards))
+        for _ in range(_NEWTON_STEPS):
+            integrals = self._integrals(hazards)
+            legs, slopes = (
+                integrals @ self._weights,
+                (integrals @ slope_weights).reshape(-1, 2 * count, count),
+            )
+            gaps = losses * legs[:, :count] - coupons * legs[:, count:] - targets
+            slopes = losses[..., None] * slopes[:, :count] - coupons[..., None] * slopes[:, count:]
+            step = np.linalg.solve(slopes, gaps[..., None])[..., 0] if count > 1 else gaps / slopes[:, 0]
+            hazards -= step
+            size = np.abs(step).max(axis=1)
+            # The error that is left is about the step, times the factor by which it shrank.
+            settled: Mask = size * size <= 1e-15 * np.maximum(last, size)
+            if np.count_nonzero(settled) == len(settled):
+                break
+            last = size
+        return settled & ((hazards >= 0) & (hazards < _NEWTON_HAZARD)).all(axis=1)
+
+    def _by_brackets(
+        self, coupons: Array, losses: Array, targets: Array, describe: Callable[[int, int], str]
+    ) -> Array:
+        """Slow and sure: one hazard at a time from the short end, so that a quote out of reach is named."""
+        hazards = np.zeros(targets.shape)
+
+        def gap(column: int, trial: Array) -> Array:
+            hazards[:, column] = trial
+            return (self.upfronts(hazards, coupons, losses) - targets)[:, column]
+
+        for column, (start, maturity) in enumerate(pairwise(self._knots.tolist())):
+            at_zero = gap(column, np.zeros(len(hazards)))
+            for name in np.flatnonzero(at_zero > _ROUNDING)[:1].tolist():
+                needed = _negative_hazard(partial(gap, column), name, len(targets))
+                raise InputError(
+                    f"{describe(name, column)} needs a negative hazard{needed} between {start:.2f} and "
+                    f"{maturity:.2f} years; raise that quote"
+                    + (" or lower the one before it" if start else "")
+                )
+            survival = np.maximum(np.exp(-hazards @ self._spans), 1e-100)
+            guess = -at_zero / (losses[:, 0] * (maturity - start) * survival)
+            hazards[:, column] = increasing_roots(partial(gap, column), at_zero, guess, MAX_HAZARD)
+            for name in np.flatnonzero(hazards[:, column] >= MAX_HAZARD)[:1].tolist():
+                raise InputError(
+                    f"{describe(name, column)} is more than any hazard can give at a recovery of "
+                    f"{1 - losses[name, 0]:g}; lower the quote or the recovery, and check that the quote is a "
+                    "decimal (100 bp is 0.01)"
+                )
+        return hazards
+
+
+def _blocks(names: Array) -> list[slice]:
+    return [slice(first, first + _NAMES_A_BLOCK) for first in range(0, len(names), _NAMES_A_BLOCK)]
 
 
 def _negative_hazard(gap: Callable[[Array], Array], name: int, names: int) -> str:

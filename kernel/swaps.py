@@ -1,13 +1,14 @@
 """Credit default swaps as a protection claim and an annuity claim."""
 
 import datetime as dt
+from bisect import bisect_right
 from functools import lru_cache
 from typing import Protocol
 
 import attrs
 import numpy as np
 
-from .arrays import Array, Values
+from .arrays import Array, Values, differences
 from .checks import InputError, shown
 from .claims import Claim
 from .dates import DAYS_A_YEAR, accrual_starts, cash_settlement, following, years_between
@@ -95,21 +96,23 @@ def standard_terms(
 ) -> SwapTerms:
     """A standard contract with no coupon, in years from the close of `origin`, as seen on `today`."""
     today = max(today, trade_date)
-    starts = np.array([(start - origin).days for start in accrual_starts(trade_date, maturity)])
+    starts = [(start - origin).days for start in accrual_starts(trade_date, maturity)]
     # A period is at risk from the close before its first day to the close of its last.
-    edges = np.append(starts - 1, (maturity - origin).days)
-    paid = np.append(starts[1:], (following(maturity) - origin).days)
-    fractions = np.diff(edges) / _ACCRUAL_DAYS_A_YEAR
-    coupons = Payments("premium", paid / DAYS_A_YEAR, fractions, edges[1:] / DAYS_A_YEAR)
-
+    edges = np.array([*starts, (maturity - origin).days + 1], dtype=float) - 1
+    paid = [*starts[1:], (following(maturity) - origin).days]
     covered = np.maximum(edges, (trade_date - origin).days)
+    years, fractions = covered / DAYS_A_YEAR, differences(edges) / _ACCRUAL_DAYS_A_YEAR
+    coupons = Payments(
+        "premium", np.array(paid, dtype=float) / DAYS_A_YEAR, fractions, edges[1:] / DAYS_A_YEAR
+    )
+
     owed = (covered[:-1] - edges[:-1] + _HALF_DAY_BIAS) / _ACCRUAL_DAYS_A_YEAR
-    accrual = DefaultPayment("accrual", covered / DAYS_A_YEAR, owed, DAYS_A_YEAR / _ACCRUAL_DAYS_A_YEAR)
+    accrual = DefaultPayment("accrual", years, owed, DAYS_A_YEAR / _ACCRUAL_DAYS_A_YEAR)
 
     day = (today - origin).days
-    unpaid = edges[:-1][paid > day]
+    unpaid = edges[bisect_right(paid, day) : -1]
     return SwapTerms(
-        protection=Claim.of(protection_leg(covered[[0, -1]] / DAYS_A_YEAR), reference=reference),
+        protection=Claim.of(protection_leg(np.array([years[0], years[-1]])), reference=reference),
         annuity=Claim.of(coupons, accrual, reference=reference),
         coupon=0.0,
         maturity=years_between(origin, maturity),

@@ -59,21 +59,18 @@ def price(instrument: Priceable | Sequence[Contract], model: Beliefs) -> Values:
 
 def _prices(instruments: Sequence[Any], model: Beliefs) -> Array:
     """Swaps with one `legs_key` differ in coupon alone, so their legs are valued once."""
-    rows: dict[Any, int] = {}
+    firsts: dict[Any, int] = {}
     try:
-        order = [rows.setdefault(each.legs_key, len(rows)) for each in instruments]
+        alike = [firsts.setdefault(each.legs_key, index) for index, each in enumerate(instruments)]
     except AttributeError:
         return claim_values([as_claim(each, model) for each in instruments], model)
-    terms = [
-        instruments[first].swap_terms(model) for first in np.unique(order, return_index=True)[1].tolist()
-    ]
-    legs, picks = (
-        claim_values([leg for each in terms for leg in (each.protection, each.annuity)], model),
-        2 * np.array(order),
-    )
-    return np.asarray(
-        legs[..., picks] - np.array([each.coupon for each in instruments]) * legs[..., picks + 1]
-    )
+    terms = [instruments[first].swap_terms(model) for first in firsts.values()]
+    legs = claim_values([leg for each in terms for leg in (each.protection, each.annuity)], model)
+    rows = np.empty(len(alike), dtype=np.intp)
+    rows[list(firsts.values())] = np.arange(0, 2 * len(firsts), 2)
+    picks = rows[np.fromiter(alike, np.intp)]
+    coupons = np.fromiter([each.coupon for each in instruments], float)
+    return np.asarray(legs.take(picks, -1) - coupons * legs.take(picks + 1, -1))
 
 
 def claim_values(claims: Sequence[Claim], beliefs: Beliefs) -> Array:
