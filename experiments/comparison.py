@@ -17,6 +17,7 @@ from .runner import Execution, as_scenario, configured, describe, simulate_scena
 from .scenario import Scenario
 from .tallies import summarise
 from .wording import with_error
+from .workers import PathError
 
 Policies: TypeAlias = Scenario | Sequence[Scenario | Market] | Mapping[str, Scenario | Market]
 HEADLINE = (
@@ -106,16 +107,23 @@ def paired(table: pd.DataFrame, base: pd.DataFrame, antithetic: bool) -> pd.Data
 
 
 def policy_paths(
-    scenario: Scenario, where: Execution, folder: Path | None, index: int
+    scenario: Scenario, where: Execution, folder: Path | None, index: int, label: str
 ) -> tuple[Result, pd.DataFrame]:
-    """Run one of several scenarios. Its table of paths gains the contagion metrics if its settings ask for them."""
+    """Run one of several scenarios, which errors call `label`. Its paths gain the contagion metrics if asked for."""
     kept = folder and folder / folders.CHUNKS / str(index)
-    result = simulate_scenario(scenario, where, kept)
-    if not scenario.settings.contagion:
-        return result, result.paths
-    settings = attrs.evolve(scenario.settings, paths=len(result.paths), target_error={})
-    alone = Scenario(attrs.evolve(scenario.market, knock_on=False), settings=settings)
-    added = result.paths - simulate_scenario(alone, where, kept and kept / "alone").paths
+    try:
+        result = simulate_scenario(scenario, where, kept)
+        if not scenario.settings.contagion:
+            return result, result.paths
+        settings = attrs.evolve(scenario.settings, paths=len(result.paths), target_error={})
+        alone, label = (
+            Scenario(attrs.evolve(scenario.market, knock_on=False), settings=settings),
+            f"{label} with knock_on off",
+        )
+        added = result.paths - simulate_scenario(alone, where, kept and kept / "alone").paths
+    except PathError as error:
+        error.replay = f"replay({label}, path={error.path}, seed={error.seed})"
+        raise
     return result, result.paths.assign(
         contagion_defaults=added.agent_defaults, contagion_loss=added.credit_loss
     )
@@ -166,7 +174,7 @@ def compare(
             return Comparison.load(folder)
         found: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
         for index, (policy, scenario) in enumerate(scenarios.items()):
-            result, table = policy_paths(scenario, where, folder, index)
+            result, table = policy_paths(scenario, where, folder, index, f"policies[{policy!r}]")
             summary = paired(table, next(iter(found["paths"].values()), table), first.settings.antithetic)
             for name, each in (result.tables | {"summary": summary, "paths": table}).items():
                 found[name][policy] = each

@@ -9,7 +9,7 @@ from ..kernel.dates import DateLike, optional_date, tenor_months, years_between
 from .grids import Source
 from .tables import Layout, Row, Table
 
-_TIMES, _VALUES = ("time", "date", "tenor"), ("factor", "zero_rate")
+_TIMES, _VALUES = ("time", "tenor", "date"), ("factor", "zero_rate")
 _ALIASES = {
     "years": "time",
     "maturity": "tenor",

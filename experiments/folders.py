@@ -83,6 +83,8 @@ def _clear(folder: Path, manifest: Mapping[str, Any]) -> None:
     ]:
         (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / CHUNKS, ignore_errors=True)
+    for replayed in folder.glob(f"replay-*/{MANIFEST}"):
+        _clear(replayed.parent, read_manifest(replayed.parent))
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -28,6 +28,7 @@ from .vendors import KINDS, Entry, entries, standard
 _NAMES = ("name", "short_name", "red_code")
 _TERMS = ("tier", "currency", "clause")
 _text = checks.instance_of(str | None, "text")
+_coupon = checks.Range("a decimal below 0.5, or have its unit, as in 100bp or 1%", 0, 0.5)
 _upfront = checks.Range("a decimal from -1 to 1; for points or basis points, set the option unit", -1, 1)
 
 
@@ -148,6 +149,7 @@ def select(source: Source, selection: Selection) -> QuoteBook:
 
 def _groups(table: Table, selection: Selection, problems: list[str] | None) -> dict[CurveKey, list[Entry]]:
     """Entries by curve. A row with no readable date goes to `problems`, or is an error if that is None."""
+    table.problems = problems
     chosen = list(entries(table, selection.kind, [] if problems is None else problems))
     for label, columns in (("name", _NAMES), *((term, (term,)) for term in _TERMS)):
         if (wanted := getattr(selection, label)) is not None:
@@ -167,6 +169,13 @@ def _groups(table: Table, selection: Selection, problems: list[str] | None) -> d
     for each in chosen:
         try:
             date = selection.date if each.date is None else each.row.date(each.date)
+            if (names := [each.labels[column] for column in _NAMES if column in each.labels]) and not any(
+                names
+            ):
+                with each.row.located():
+                    raise InputError(
+                        "the name is empty, so the row is of no known curve; fill it in on every row"
+                    )
         except InputError as error:
             if problems is None or "the option" in str(error):
                 raise
@@ -201,7 +210,9 @@ def _read(key: CurveKey, group: list[Entry], selection: Selection) -> Quotes:
         # A vendor leaves out tenors that it has no price for; in a table of one curve a gap is a mistake.
         if (each.labels or each.tenor) and not any(row.has(column) for column in each.columns):
             continue
-        coupon = row.number("coupon", each.unit) if row.has("coupon") else selection.coupon
+        coupon = row.number("coupon") if row.has("coupon") else selection.coupon
+        with row.located():
+            _coupon.number("the coupon", coupon or 0.0)
         if selection.coupon is not None and coupon != selection.coupon and not kind.endswith("spread"):
             if each.labels:
                 continue

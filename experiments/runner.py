@@ -68,7 +68,7 @@ class Execution:
 def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path) -> None:
     for key, value in json.loads(json.dumps(wanted, default=str)).items():
         if key not in ("name", "paths") and stored.get(key) != value:
-            change = {"scenario": "its scenario", "digest": "its data files or market"}.get(
+            change = {"scenario": "its scenario", "digest": "its data files, market or metrics"}.get(
                 key, f"its {key} ({checks.shown(stored.get(key))})"
             )
             raise InputError(
@@ -96,6 +96,12 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     digest = hashlib.sha256(b"" if scenario.document else repr(scenario.market).encode())
     for name in sorted(scenario.files):
         digest.update(hashlib.sha256(scenario.files[name]).digest())
+    for metric in scenario.recording.metrics.values():
+        if code := getattr(metric, "__code__", None):
+            digest.update(
+                code.co_code
+                + repr([each for each in code.co_consts if isinstance(each, str | int | float)]).encode()
+            )
     return {
         "kind": "run",
         **{key: getattr(scenario, key) for key in ("name", "title", "description", "currency")},

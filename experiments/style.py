@@ -69,9 +69,8 @@ def fill(index: int) -> dict[str, Any]:
 
 
 def literal(text: object) -> str:
-    """A name for a tick label. Ticks are drawn later, outside the style, where dollar signs would start a formula."""
-    short = str(text) if len(str(text)) <= 28 else str(text)[:27] + "…"
-    return short.replace("$", "\N{FULLWIDTH DOLLAR SIGN}") if short.count("$") > 1 else short
+    """A name, cut to fit a label."""
+    return str(text) if len(str(text)) <= 28 else str(text)[:27] + "…"
 
 
 def money(axis: Any, label: str, currency: str) -> None:

@@ -13,11 +13,13 @@ import pandas as pd
 from ..kernel import InputError, checks
 from . import folders
 from .comparison import paired, policy_paths
+from .recording import Recording
 from .results import Tables
 from .runner import Execution, configured, describe
 from .scenario import Scenario
 
 MAX_POINTS = 10_000
+_POINTS_CHECKED_FIRST = 50
 MAX_SWEEP_PATHS = 1_000_000_000
 
 
@@ -104,7 +106,12 @@ def _points(
 
     low, high = checks.finite.array("the bounds", list(vary.values())).T
     shares = qmc.Sobol(len(vary), rng=seed).random_base2(((samples or 1) - 1).bit_length())[:samples]
-    return list(map(tuple, (low + shares * (high - low)).tolist()))
+    whole = [all(isinstance(end, int) for end in ends) and ends[1] - ends[0] > 1 for ends in vary.values()]
+    drawn = (low + shares * (high - low + whole)).tolist()
+    return [
+        tuple(math.floor(value) if is_whole else value for value, is_whole in zip(row, whole, strict=True))
+        for row in drawn
+    ]
 
 
 def sweep(
@@ -119,6 +126,7 @@ def sweep(
     antithetic: bool | None = None,
     target_error: Mapping[str, float] | None = None,
     contagion: bool | None = None,
+    record: Recording | None = None,
     **execution: Any,
 ) -> Sweep:
     """Run every point of `vary`, which maps dotted fields of the scenario file to values.
@@ -129,6 +137,7 @@ def sweep(
     checks.require("scenario", scenario, Scenario, "a Scenario from Scenario.load")
     base = configured(
         scenario,
+        record,
         paths=paths,
         seed=seed,
         antithetic=antithetic,
@@ -141,14 +150,26 @@ def sweep(
         if field.partition(".")[0] in ("run", "policies", "record"):
             raise InputError(f"{field} cannot vary, because every point shares it; set it once")
 
+    files = dict(base.files)
+
     def at(point: tuple[Any, ...]) -> Scenario:
         changes = dict(zip(vary, point, strict=True))
         with checks.located(f"at {changes}"):
-            return attrs.evolve(base.changed(changes), settings=base.settings, recording=base.recording)
+            changed = base.changed(changes)
+            for name, data in changed.files.items():
+                if files.setdefault(name, data) != data:
+                    raise InputError(f"{name} has changed since the sweep began; restore it, and resume")
+            return attrs.evolve(changed, settings=base.settings, recording=base.recording)
 
-    # A bad value is most likely at an end; find it before hours are spent on the others.
-    for point in (points[0], points[-1]):
+    # Find bad values, and every file that is named, before hours are spent. In a large sweep they lie at the ends.
+    by_texts = {
+        tuple(str(each) for each in point if not isinstance(each, int | float)): point for point in points
+    }
+    for point in (
+        points if len(points) <= _POINTS_CHECKED_FIRST else (points[0], points[-1], *by_texts.values())
+    ):
         at(point)
+    base = attrs.evolve(base, files=dict(files))
     values = pd.DataFrame(
         [[each if np.isscalar(each) else str(each) for each in point] for point in points], columns=list(vary)
     )
@@ -176,7 +197,9 @@ def _rows(
 ) -> Iterator[pd.DataFrame]:
     first = None
     for index, scenario in enumerate(scenarios):
-        table = policy_paths(scenario, where, folder, index)[1]
+        table = policy_paths(
+            scenario, where, folder, index, f"scenario.changed({values.iloc[[index]].to_dict('records')[0]})"
+        )[1]
         first = table if first is None else first
         rows = paired(table, first, scenario.settings.antithetic).assign(paths=len(table))
         yield pd.concat([values.iloc[[index] * len(rows)].reset_index(names="point"), rows], axis=1)

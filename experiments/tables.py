@@ -48,6 +48,8 @@ class Table:
         self.columns: dict[str, int] = {}
         self.units: dict[str, str] = {}
         self.header: list[Cell] = []
+        # Where a table of many names reports a malformed row, instead of raising.
+        self.problems: list[str] | None = None
         self._body = self.grid
         self._day_orders: dict[int, bool | None] = {}
 
@@ -118,12 +120,16 @@ class Table:
         for line, values in self._body:
             if values == self.header:  # files joined end to end repeat it
                 continue
-            if len(values) > len(self.header):
-                raise InputError(
-                    f"{self.name}, row {line}: {len(values)} cells stand under {len(self.header)} headings; "
-                    "name every column, and put quotation marks round cells that hold the delimiter"
-                )
-            yield Row(self, line, values)
+            if len(values) <= len(self.header):
+                yield Row(self, line, values)
+                continue
+            fault = (
+                f"{self.name}, row {line}: {len(values)} cells stand under {len(self.header)} headings; "
+                "name every column, and put quotation marks round cells that hold the delimiter"
+            )
+            if self.problems is None or "name" not in self.columns:
+                raise InputError(fault)
+            self.problems.append(fault)
 
     @property
     def rate_unit(self) -> str:

@@ -98,7 +98,8 @@ def _kind(table: Table, present: set[str], wanted: str | None) -> str:
 def _rows(table: Table, kind: str, across: dict[int, tuple[str, str | None]]) -> Iterator[Entry]:
     date = "date" if "date" in table.columns else None
     # Markit's long layout is in decimals. Upfronts are fractions of notional unless marked otherwise.
-    known_unit = not across and ("red_code" in table.columns or not kind.endswith("spread"))
+    from_markit = {"redcode", "docclause", "parspread"} <= {str(cell).lower() for cell in table.header}
+    known_unit = not across and (from_markit or not kind.endswith("spread"))
     unit = table.layout.unit or ("decimal" if known_unit else None)
     for row in table:
         labels = {label: row.text(label) for label in _LABELS if label in table.columns}

@@ -140,3 +140,16 @@ def test_a_dask_cluster_gives_the_same_tables_even_if_a_worker_dies(small, unbro
         )
         assert not victims
         assert_same(run(Scenario.load(small), PATHS, 3, scheduler=client), unbroken)
+
+
+def test_a_sweep_keeps_and_checks_every_file_it_uses(tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text("buyer,seller,contract,size\nbank,fund,cds,30\n")
+    study = (
+        Scenario.load(scenario_file(tmp_path, SMALL + '[[trades]]\nfile = "a.csv"\n')),
+        {"trades.2.file": ["a.csv", "b.csv"]},
+    )
+    assert sorted(sweep(*study, out=tmp_path / "out").files) == ["a.csv", "b.csv"]
+    (tmp_path / "b.csv").write_text("buyer,seller,contract,size\nbank,fund,cds,31\n")
+    with pytest.raises(k.InputError, match="data files"):
+        sweep(*study, out=tmp_path / "out", resume=True)

@@ -146,3 +146,15 @@ def test_the_other_tables():
     assert (agents[0], agents[1].cash) == (Investor("a", cash=1000.5), 7)
     with pytest.raises(k.InputError, match=r"'notionl' is not known"):
         read_trades(pd.DataFrame({"buyer": ["a"], "seller": "b", "contract": "c", "notionl": 1}))
+
+
+def test_rows_of_no_known_name_are_reported(tmp_path):
+    (tmp_path / "all.csv").write_text("name,tenor,par_spread\nA,1Y,25bp\n,5Y,50bp\nB, Inc,5Y,50bp\n")
+    book = read_quote_book(tmp_path / "all.csv", date="2024-05-14")
+    assert ([key.name for key in book.curves], len(book.problems)) == (["A"], 2)
+    assert (
+        read(tmp_path, "tenor,quoted_spread,coupon\n5Y,250,0.01\n", date="2024-05-14", unit="bp")
+        .contracts[0]
+        .coupon
+        == 0.01
+    )
