@@ -1,41 +1,105 @@
 """The manual's code runs, and prints what its comments say."""
 
 import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
 
 import pytest
 
-from support import ROOT
+from creditsim.experiments import Scenario
+from support import REFERENCE, ROOT, command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These take long, and have tests of their own.
+TESTED_ELSEWHERE = ("validate", "reproduce")
 
 
-def blocks(page, language):
+def blocks(page):
     return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+        r"^```(python|toml|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
     )
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
-def test_python_blocks(page, tmp_path, monkeypatch, capsys):
+def run_python(block, names, capsys):
+    exec(compile(block, "block", "exec"), names)
+    printed = [float(number) for number in re.findall(r"-?\d+\.?\d*(?:e[-+]\d+)?", capsys.readouterr().out)]
+    for comment in re.findall(r"^print\(.*\)\s+# (-?\d[-\d. ]*)", block, re.MULTILINE):
+        for shown in comment.split():
+            digits = len(shown.partition(".")[2])
+            assert any(abs(value - float(shown)) <= 0.51 * 10**-digits for value in printed), (shown, printed)
+
+
+def run_commands(block):
+    """Long runs are cut to a few paths."""
+    for program, *words in filter(None, (shlex.split(line, comments=True) for line in block.splitlines())):
+        if program == "creditsim" and words[0] not in TESTED_ELSEWHERE:
+            short = "--paths" in words and int(words[words.index("--paths") + 1]) <= 64
+            cut = (
+                ["--jobs", 1, *["--paths", 4] * (not short)]
+                if words[0] in ("run", "compare", "sweep")
+                else []
+            )
+            code, _, error = command(*words, *cut)
+            assert code == 0, error
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_code_blocks(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
     names = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-        printed = [
-            float(number) for number in re.findall(r"-?\d+\.?\d*(?:e[-+]\d+)?", capsys.readouterr().out)
-        ]
-        for comment in re.findall(r"^print\(.*\)\s+# (-?\d[-\d. ]*)", block, re.MULTILINE):
-            for shown in comment.split():
-                digits = len(shown.partition(".")[2])
-                assert any(abs(value - float(shown)) <= 0.51 * 10**-digits for value in printed), (
-                    shown,
-                    printed,
-                )
+    for language, block in blocks(page):
+        if language == "python":
+            run_python(block, names, capsys)
+        elif language == "sh":
+            run_commands(block)
+        else:
+            (tmp_path / "study.toml").write_text(block)
+            Scenario.load("study.toml")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+def test_examples(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script))
+    assert list(tmp_path.glob("*.png"))
+
+
+def test_the_interface_reference_is_current():
+    assert runpy.run_path(str(ROOT / "docs/interface.py"))["page"]() == (
+        ROOT / "docs/interface.md"
+    ).read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(not (REFERENCE.parent / "usage.md").exists(), reason="the specification is not at hand")
+def test_the_specified_calls_run():
+    names = {}
+    for _, block in blocks(REFERENCE.parent / "usage.md"):
+        exec(block, names)
+    assert names["trade"].volumes == pytest.approx([0, 2.016627], abs=1e-6)
+    assert names["outcome"].positions[0] == pytest.approx(860.8843, abs=1e-4)
+    assert len(names["result"].paths) == 20
+
+
+@pytest.mark.parametrize(
+    ("code", "heavy"),
+    [
+        (
+            "from creditsim.experiments.cli import app; app(['--help'], standalone_mode=False)",
+            ["scipy", "pandas", "matplotlib"],
+        ),
+        ("import creditsim.kernel, creditsim.instruments, creditsim.agents", ["pandas", "matplotlib"]),
+    ],
+)
+def test_start_up_loads_nothing_heavy(code, heavy):
+    check = f"{code}; import sys; sys.exit(any(name in sys.modules for name in {heavy}))"
+    assert subprocess.run([sys.executable, "-c", check], capture_output=True).returncode == 0

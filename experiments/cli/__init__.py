@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from . import preparing, simulating
+from . import preparing, proving, simulating
 
 app = typer.Typer(
     help="Simulate credit markets.",
@@ -19,6 +19,8 @@ for _command in (
     simulating.compare,
     simulating.sweep,
     simulating.replay,
+    proving.validate,
+    proving.reproduce,
 ):
     app.command()(_command)
 

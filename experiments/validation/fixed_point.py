@@ -22,6 +22,8 @@ CASES: dict[str, tuple[Instrument, Model]] = {
     "TRS": (EquityTRS(1, 7.5, 0.3), _EQUITY),
 }
 _HAZARDS = {"buyer": 1.5, "seller": 1.2}
+# Collateral lags by a day, and defaults are seen at the next opening: about the parties' hazards times one day.
+STEP_BIAS = 0.01
 _BATCH = 8192
 
 

@@ -1,0 +1,67 @@
+"""A formula beside evidence that does not use it."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...agents import Investor
+from ...instruments import Instrument
+from ...kernel import InputError, Model, World, checks
+from ...kernel.arrays import Array, frozen_array
+from ...kernel.dates import DAYS_A_YEAR
+from ...kernel.streams import Streams
+from ...markets import Agreement, Market, Trade
+from ...markets.layout import Layout
+from ...markets.simulation import run_batch
+
+_VALUES_A_BATCH = 3_000_000
+
+
+@attrs.frozen(eq=False)
+class Check:
+    """`formula` against the mean of `sample`, whose entries are independent draws, or against one brute-force value.
+
+    `bias` is the error that the evidence itself may have, such as that of a time step.
+    """
+
+    name: str
+    formula: float = attrs.field(validator=checks.finite)
+    sample: Array = attrs.field(converter=frozen_array, validator=checks.finite.each)
+    method: str = "simulation"
+    bias: float = attrs.field(default=0.0, validator=checks.non_negative)
+
+    def __attrs_post_init__(self) -> None:
+        if self.sample.ndim > 1 or 1 < self.sample.size < 100 or not self.sample.size:
+            raise InputError(
+                f"sample has shape {self.sample.shape}; give one value, or a list of 100 draws or more"
+            )
+
+
+def ledger_payouts(
+    instruments: Instrument | list[Instrument], model: Model, paths: int, seed: int = 0
+) -> Array:
+    """The discounted cash that a simulated market pays the holder on each path; a list gives a row for each."""
+    listed: list[Any] = instruments if isinstance(instruments, list) else [instruments]
+    contracts = {f"{index:06}": each for index, each in enumerate(listed)}
+    agents = [Investor(name, cash=1e6) for name in [*contracts, "seller"]]
+    trades = [Trade(name, "seller", name, 1.0, price=0.0) for name in contracts]
+    world = World({listed[0].reference or "name": model})
+    # A few days more than the last maturity, for a payment moved off a weekend.
+    days = int(max(each.claim(world).maturity for each in listed) * DAYS_A_YEAR) + 4
+    market = Market(
+        world,
+        agents,
+        contracts,
+        trades,
+        days=days,
+        open_every=60,
+        agreement=Agreement(ratio=0),
+        followed_sets=0,
+    )
+    layout, batch, found = Layout(market), max(_VALUES_A_BATCH // days, 1), []
+    for first in range(0, checks.whole_number("paths", paths, 1, 10**8), batch):
+        flows = run_batch(layout, Streams(seed, min(batch, paths - first), first)).cash_flows
+        found.append(np.sum([cash[:-1] for reason, cash in flows.items() if reason != "interest"], axis=0))
+    payouts = np.concatenate(found, axis=1)
+    return payouts if isinstance(instruments, list) else payouts[0]
