@@ -25,7 +25,7 @@ def plain(values: ArrayLike) -> Values:
 def expand(values: ArrayLike, like: ArrayLike) -> Array:
     """Append one unit axis to `values` for each axis of `like`, so that the two form an outer product."""
     array = np.asarray(values, dtype=float)
-    return array.reshape(array.shape + (1,) * np.ndim(like))
+    return array.reshape(array.shape + (1,) * np.asarray(like).ndim)
 
 
 def distinct(values: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Array, Values, plain
+from .arrays import Array, Values, clipped, distinct, plain
 from .checks import InputError
 from .conic import Conic
 from .curves import DiscountCurve
@@ -112,13 +112,15 @@ def calibrate_bid_ask(
     terms, order = sorted_terms(contracts, Model(rate, PiecewiseHazard([1.0], [0.0]), 0.0))
     quotes = np.stack([rows, high.reshape(rows.shape)], axis=-1)[:, order]
     times, fitted = [each.maturity for each in terms], np.zeros((2, *rows.shape))
+    # Of its model's default law, a payoff's distribution takes only the knots.
+    riskless = law(times, np.zeros(len(times)))
+    models = {loss: Model(rate, riskless, 1 - loss) for loss in distinct(losses).tolist()}
+    # The cumulative hazard is linear in the hazards, so one curve for each gives every trial.
+    basis = law(times, np.eye(len(times)))
     for column, contract in enumerate(terms):
-        # The cumulative hazard is linear in the hazards, so one curve for each gives every trial.
-        basis = law(times[: column + 1], np.eye(column + 1))
-        for loss in np.unique(losses).tolist():
-            model = Model(rate, law(basis.times, np.zeros(column + 1)), 1 - loss)
+        for loss, model in models.items():
             payoff = PayoffDistribution(contract.claim(), [], model)
-            exposures = basis.cumulative_hazard(payoff.times)
+            exposures = basis.cumulative_hazard(payoff.times)[: column + 1]
             for row in np.flatnonzero(losses == loss).tolist():
                 bid, ask = quotes[row, column]
                 subject = f"the {contract.label} bid {bid:.10g} and ask {ask:.10g}" + f" in row {row}" * (
@@ -163,23 +165,34 @@ class _Tenor:
         return self._by_brackets(subject) if point is None else point
 
     def _by_newton(self, point: Array) -> Array | None:
-        """Quick from a fair start. Close to the root the slopes barely change, so they are kept."""
-        slopes = np.eye(2)
-        for _ in range(25):
+        """Quick from a fair start. While the gaps shrink fast, Broyden's update stands in for new slopes."""
+        slopes, step, last = np.eye(2), np.zeros(2), 0.0
+        for _ in range(40):
             tails = self.tails(point[0])
             gaps = self.gaps(tails, point[1])
-            if (size := np.abs(gaps).max()) < _FITTED:
+            if (size := max(map(abs, gaps.tolist()))) < _FITTED:
                 return point
-            if size > 1e-7 or not slopes[0, 1]:
-                step = 1e-6 * point + 1e-12
+            if size < last / 2:
+                relative = step / (point * point)
+                slopes += gaps[:, None] * (relative / relative.dot(step))
+            else:
+                bump = 1e-6 * point + 1e-12
                 moved = (
-                    self.gaps(self.tails(point[0] + step[0]), point[1]),
-                    self.gaps(tails, point[1] + step[1]),
+                    self.gaps(self.tails(point[0] + bump[0]), point[1]),
+                    self.gaps(tails, point[1] + bump[1]),
                 )
-                slopes = (np.transpose(moved) - gaps[:, None]) / step
-            if not abs(np.linalg.det(slopes)) > 1e-30:
+                slopes = (np.array(moved).T - gaps[:, None]) / bump
+            (a, b), (c, d) = slopes.tolist()
+            if not abs(determinant := a * d - b * c) > 1e-30:
                 return None
-            point = (point - np.linalg.solve(slopes, gaps)).clip(point / 10, (_MOST_HAZARD, _MOST_STRESS))
+            step = np.array([[-d, b], [c, -a]]).dot(gaps) / determinant
+            wanted = point + step
+            point = clipped(wanted, point / 10, (_MOST_HAZARD, _MOST_STRESS))
+            if np.count_nonzero(point != wanted):
+                size = 0.0  # a step that was cut short says nothing of the slopes
+            elif size * size < last * _FITTED / 100:  # shrinking as they just did, the gaps are gone
+                return point
+            last = size
         return None
 
     def _by_brackets(self, subject: str) -> Array:

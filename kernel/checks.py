@@ -50,8 +50,8 @@ class Range:
         self.number(field.name, value)
 
     def number(self, name: str, value: Any) -> float:
-        if type(value) is float and self.low <= value <= self.high:
-            return value
+        if isinstance(value, float) and self.low <= value <= self.high:
+            return float(value)
         if np.ndim(array := self.array(name, value)):
             raise InputError(f"{name} is {shown(value)}; give one number")
         return float(array)

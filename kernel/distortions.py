@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from . import checks
-from .arrays import Array, Values, plain
+from .arrays import Array, Values, clipped, plain
 
 MAX_STRESS = 1000.0
 Curve: TypeAlias = Callable[[Array], Array]
@@ -31,7 +31,7 @@ class Distortion(ABC):
 
     def __call__(self, probability: ArrayLike) -> Values:
         with np.errstate(divide="ignore"):  # the log of zero is meant
-            return plain(self.apply(np.clip(probability, 0.0, 1.0)))
+            return plain(self.apply(clipped(probability, 0.0, 1.0)))
 
     def _minvar(self, probability: Array) -> Array:
         return np.asarray(-np.expm1((1 + self.stress) * np.log1p(-probability)))

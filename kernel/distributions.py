@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .arrays import Array, Indices, Mask
+from .arrays import Array, Indices, Mask, differences, distinct
 from .checks import InputError
 from .claims import Claim, Holding
 from .distortions import Curve
@@ -17,6 +17,7 @@ from .quadrature import ENDPOINT_NODES, ENDPOINT_WEIGHTS, NODES, WEIGHTS
 
 # A distortion fattens tails, so a share is followed until its probability underflows.
 _DEVIATIONS = 37.0
+_ALL_NODES, _ALL_WEIGHTS = np.append(NODES, ENDPOINT_NODES), np.append(WEIGHTS, ENDPOINT_WEIGHTS)
 
 
 class Pieces(NamedTuple):
@@ -80,7 +81,7 @@ def share_gain(
 
 def _share_pieces(shares: list[tuple[float, StockPayoff]], model: Model, base: float) -> Pieces:
     edges, gain, deviation = share_gain(shares, model)
-    widths = np.diff(edges)
+    widths = differences(edges)
     # The payoff is linear in the share between cuts, so two inner points give its limits at both ends.
     growth = np.expm1(deviation * widths[:, None] * np.array([0.25, 0.75, 1.0]))
     near, far = gain(edges[:-1] + widths / 4), gain(edges[1:] - widths / 4)
@@ -91,26 +92,30 @@ def _share_pieces(shares: list[tuple[float, StockPayoff]], model: Model, base: f
         share = ((value - first[piece]) / rise[piece]).clip(0, 1)
         return np.asarray(edges[piece] + np.log1p(share * growth[piece, 2]) / deviation)
 
-    turns = np.diff(np.sign(rise)) != 0
-    return Pieces(edges, first, first + rise, np.append(turns, False) | np.append(False, turns), locate)
+    return Pieces(edges, first, first + rise, _beside_a_turn(rise), locate)
+
+
+def _beside_a_turn(rises: Array) -> Mask:
+    turns = np.zeros(len(rises) + 1, dtype=bool)
+    turns[1:-1] = differences(np.sign(rises))
+    return turns[:-1] | turns[1:]
 
 
 def _time_pieces(profile: Profile, model: Model) -> Pieces:
     edges = profile.edges
     special_times = np.concatenate([edges[[0, -1]], model.default.knots, profile.turns])
     distance = np.abs((edges[1:] + edges[:-1])[:, None] / 2 - special_times).min(axis=1)
-    turns = np.diff(np.sign(profile.last - profile.first)) != 0
-    rough = (distance < 1.4 * np.diff(edges)) | np.append(turns, False) | np.append(False, turns)
-    return Pieces(edges, profile.first, profile.last, rough[: len(distance)], profile.time_of)
+    rough = (distance < 1.4 * differences(edges)) | _beside_a_turn(profile.last - profile.first)
+    return Pieces(edges, profile.first, profile.last, rough, profile.time_of)
 
 
 def default_masses(before: Array, after: Array) -> Array:
     """The chance of a default between two times, from log survival at each."""
-    if (after - before).max(initial=0) > 1e-10:
+    if np.count_nonzero((change := after - before) > 1e-10):
         raise InputError(
             "the model's survival rises, which no default time can give; use a hazard that stays above zero"
         )
-    return np.asarray(np.exp(before) * -np.expm1(np.minimum(after - before, 0)))
+    return np.asarray(np.exp(before) * -np.expm1(np.minimum(change, 0.0)))
 
 
 def steep_cuts(model: Model, maturity: float) -> Array:
@@ -130,7 +135,8 @@ class PayoffDistribution:
 
     def __init__(self, claim: Claim, shares: list[tuple[float, StockPayoff]], model: Model) -> None:
         coarse = (
-            np.diff(claim.edges).max(initial=0) > 0.3 or model.log_survival(np.asarray(claim.maturity)) < -2
+            differences(edges := claim.edges).max(initial=0) > 0.3
+            or model.log_survival(np.asarray(edges[-1])) < -2
         )
         profile = Profile(claim, model, steep_cuts(model, claim.maturity) if coarse else None)
         self._parts = [_time_pieces(profile, model)]
@@ -140,60 +146,69 @@ class PayoffDistribution:
         lows = np.concatenate([*(np.minimum(part.first, part.last) for part in self._parts), atom])
         highs = np.concatenate([*(np.maximum(part.first, part.last) for part in self._parts), atom])
         rough = np.concatenate([*(part.rough for part in self._parts), np.zeros(len(atom), dtype=bool)])
-        breaks, position = np.unique(np.append(lows, highs), return_inverse=True)
-        self._low, self._high = position.reshape(2, -1)
+        breaks = distinct(np.concatenate([lows, highs]))
+        self._low, self._high = breaks.searchsorted(lows), breaks.searchsorted(highs)
         covered = np.bincount(self._low, rough, len(breaks)) - np.bincount(self._high, rough, len(breaks))
-        near_an_end = np.minimum(breaks[:-1] - breaks[0], breaks[-1] - breaks[1:]) < 0.9 * np.diff(breaks)
-        self._interval, self.levels, self.weights = _nodes(
-            breaks, near_an_end | (np.cumsum(covered)[:-1] > 0)
-        )
+        near_an_end = np.minimum(breaks[:-1] - breaks[0], breaks[-1] - breaks[1:]) < 0.9 * differences(breaks)
+        self._interval, self.levels, self.weights = _nodes(breaks, near_an_end | (covered.cumsum()[:-1] > 0))
         self._breaks = len(breaks)
         self.lowest, self.centre = float(breaks[0]), float(breaks[np.abs(breaks - profile.survival).argmin()])
+        self._above_centre, self._below_centre = (
+            1.0 * (self.levels > self.centre),
+            1.0 * (self.levels < self.centre),
+        )
         self._cross()
 
     def _cross(self) -> None:
         first_node = self._interval.searchsorted(self._low)
         counts = self._interval.searchsorted(self._high) - first_node
-        piece = np.repeat(np.arange(len(counts)), counts)
-        self._node = np.arange(len(piece)) + np.repeat(first_node - np.cumsum(counts) + counts, counts)
+        piece = np.arange(len(counts)).repeat(counts)
+        self._node = np.arange(len(piece)) + (first_node - counts.cumsum() + counts)[piece]
         self._crossings, offset = [], 0
         for part in self._parts:
             mine = (piece >= offset) & (piece < offset + len(part.first))
             local, offset = piece[mine] - offset, offset + len(part.first)
             self._crossings.append((local, part.locate(local, self.levels[self._node[mine]])))
-        self._rising = np.concatenate([part.last > part.first for part in self._parts])[piece]
-        self.times = np.append(self._parts[0].edges, self._crossings[0][1])
+        # Each whole piece, and the parts of it below and above each level that it crosses, as a stretch between
+        # two points of its variable: its edges, then its crossings.
+        self._stretches = []
+        for part, (local, cuts) in zip(self._parts, self._crossings, strict=True):
+            whole, cut = np.arange(len(part.first)), np.arange(len(part.edges), len(part.edges) + len(cuts))
+            rising = (part.last > part.first)[local]
+            starts = np.concatenate([whole, np.where(rising, local, cut), np.where(rising, cut, local)])
+            ends = np.concatenate(
+                [whole + 1, np.where(rising, cut, local + 1), np.where(rising, local + 1, cut)]
+            )
+            self._stretches.append((np.concatenate([part.edges, cuts]), starts, ends))
+        self.times = self._stretches[0][0]
 
     def tails(self, log_survival: Array) -> Tails:
-        at_edges, at_cuts = np.split(log_survival, [len(self._parts[0].edges)])
-        piece, survival = self._crossings[0][0], np.exp(at_edges[-1:])
-        whole = [default_masses(at_edges[:-1], at_edges[1:])]
-        early, late = (
-            [default_masses(at_edges[piece], at_cuts)],
-            [default_masses(at_cuts, at_edges[piece + 1])],
-        )
+        _, starts, ends = self._stretches[0]
+        pieces, found = len(self._parts[0].first), default_masses(log_survival[starts], log_survival[ends])
+        masses, parts = found[:pieces], found[pieces:].reshape(2, -1)
+        survival = np.exp(log_survival[pieces : pieces + 1])
         if len(self._parts) == 1:
-            whole.append(survival)
+            masses = np.concatenate([masses, survival])
         else:
-            edges, (piece, cuts) = self._parts[1].edges, self._crossings[1]
-            whole.append(survival * normal_masses(edges[:-1], edges[1:]))
-            early.append(survival * normal_masses(edges[piece], cuts))
-            late.append(survival * normal_masses(cuts, edges[piece + 1]))
-        masses, before, after = np.concatenate(whole), np.concatenate(early), np.concatenate(late)
-        below = np.cumsum(np.bincount(self._high, masses, self._breaks))[self._interval]
-        above = np.cumsum(np.bincount(self._low, masses, self._breaks)[::-1])[::-1][self._interval + 1]
-        below = below + np.bincount(self._node, np.where(self._rising, before, after), len(below))
-        above = above + np.bincount(self._node, np.where(self._rising, after, before), len(above))
-        return Tails(below.astype(float), above.astype(float))
+            (points, starts, ends), pieces = self._stretches[1], len(self._parts[1].first)
+            found = survival * normal_masses(points[starts], points[ends])
+            masses = np.concatenate([masses, found[:pieces]])
+            parts = np.concatenate([parts, found[pieces:].reshape(2, -1)], axis=1)
+        below = np.bincount(self._high, masses, self._breaks).cumsum()[self._interval]
+        above = np.bincount(self._low, masses, self._breaks)[:0:-1].cumsum()[::-1][self._interval]
+        return Tails(
+            np.add(below, np.bincount(self._node, parts[0], len(below)), dtype=float),
+            np.add(above, np.bincount(self._node, parts[1], len(above)), dtype=float),
+        )
 
     def bid(self, tails: Tails, distortion: Curve) -> float:
         """The Choquet integral, taken outward from a central level so that a long tail cannot cancel."""
-        weighted = distortion(np.where(tails.below < 0.5, tails.below, 1 - tails.above))
-        return self.centre + float(self.weights @ ((self.levels > self.centre) - weighted))
+        weighted = distortion(np.where(tails.below < 0.5, tails.below, 1.0 - tails.above))
+        return self.centre + float(self.weights.dot(self._above_centre - weighted))
 
     def ask(self, tails: Tails, distortion: Curve) -> float:
-        weighted = distortion(np.where(tails.above < 0.5, tails.above, 1 - tails.below))
-        return self.centre + float(self.weights @ (weighted - (self.levels < self.centre)))
+        weighted = distortion(np.where(tails.above < 0.5, tails.above, 1.0 - tails.below))
+        return self.centre + float(self.weights.dot(weighted - self._below_centre))
 
 
 def normal_masses(lows: Array, highs: Array) -> Array:
@@ -204,8 +219,8 @@ def normal_masses(lows: Array, highs: Array) -> Array:
 def _nodes(breaks: Array, rough: Mask) -> tuple[Indices, Array, Array]:
     """Each node's interval between breaks, its level and its weight."""
     counts = np.where(rough, len(ENDPOINT_NODES), len(NODES))
-    interval = np.repeat(np.arange(len(counts)), counts)
-    within = np.arange(len(interval)) - (np.cumsum(counts) - counts - rough * len(NODES))[interval]
-    widths = np.diff(breaks)[interval]
-    levels = breaks[interval] + widths * np.append(NODES, ENDPOINT_NODES)[within]
-    return interval, levels, widths * np.append(WEIGHTS, ENDPOINT_WEIGHTS)[within]
+    interval = np.arange(len(counts)).repeat(counts)
+    within = np.arange(len(interval)) - (counts.cumsum() - counts - rough * len(NODES))[interval]
+    widths = differences(breaks)[interval]
+    levels = breaks[interval] + widths * _ALL_NODES[within]
+    return interval, levels, widths * _ALL_WEIGHTS[within]

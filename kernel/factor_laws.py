@@ -96,17 +96,17 @@ class Diffusion(FactorLaw):
         return self
 
     def baseline(self, time: Array) -> Array:
-        return np.full_like(time, self.shift, dtype=float)
+        return np.full(np.shape(time), self.shift, dtype=float)
 
     def cumulative_baseline(self, time: Array) -> Array:
         return self.shift * time
 
     def mean(self, state: ArrayLike, duration: ArrayLike) -> Array:
         """Expected state `duration` years on."""
-        start = np.asarray(state, dtype=float)
-        return np.asarray(
-            start + (self.constant_drift - self.kappa * start) * decayed_time(self.kappa, duration)
-        )
+        return self._drifted(np.asarray(state, dtype=float), decayed_time(self.kappa, duration))
+
+    def _drifted(self, start: Array, decayed: Array | float) -> Array:
+        return np.asarray(start + (self.constant_drift - self.kappa * start) * decayed)
 
     def adjusted(self, multiple: float = 1.0, add: float = 0.0) -> Self:
         changes = {"shift": multiple * self.shift + add, "weight": multiple * self.weight}
@@ -164,13 +164,13 @@ class CIR(Diffusion):
 
     def step(self, state: Array, duration: float, shock: Array) -> Array:
         # Andersen's quadratic-exponential step: exact mean and variance, never below zero.
-        decayed = decayed_time(self.kappa, duration)
-        mean = self.mean(state, duration)
+        decayed = float(decayed_time(self.kappa, duration))
+        mean = self._drifted(state, decayed)
         variance = self.sigma**2 * decayed * (mean - self.constant_drift * decayed / 2)
         ratio = variance / np.maximum(mean**2, 1e-300)
         centre = np.sqrt(1 - np.minimum(ratio, _QUADRATIC_LIMIT) / 2)
         moved: Array = mean * (np.sqrt(centre) + np.sqrt(1 - centre) * shock) ** 2
-        if (low := ratio > _QUADRATIC_LIMIT).any():
+        if np.count_nonzero(low := ratio > _QUADRATIC_LIMIT):
             off_zero = 2 / (ratio[low] + 1)
             tail = np.log(off_zero) - special.log_ndtr(-shock[low])
             moved[low] = mean[low] / off_zero * np.maximum(tail, 0)

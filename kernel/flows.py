@@ -101,9 +101,13 @@ class StockPayoff:
 
     def payoff(self, spot: ArrayLike) -> Array:
         price = np.asarray(spot, dtype=float)
-        above = price[..., None] - self.strikes
-        options = self.calls * np.maximum(above, 0) + self.digitals * (above > 0)
-        return np.asarray(self.cash + self.shares * price + options.sum(axis=-1))
+        total = self.cash + self.shares * price
+        # Strike by strike: numpy is slow along a short last axis.
+        for strike, calls, digitals in np.broadcast(self.strikes, self.calls, self.digitals):
+            total = total + calls * np.maximum(price - strike, 0.0)
+            if digitals:
+                total = total + digitals * (price > strike)
+        return np.asarray(total)
 
 
 @attrs.frozen(eq=False)

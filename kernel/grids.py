@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
-from .arrays import Array
+from .arrays import Array, clipped, differences, distinct
 from .factor_laws import CIR, Diffusion, decayed_time
 from .quadrature import gauss_points
 
@@ -28,9 +28,10 @@ class Bands(NamedTuple):
 
     def solve(self, step: float, rate: Array | float, right: Array) -> Array:
         """Z in Z - step * (operator - rate) Z = right. Lines of a plane are solved end to end, as one."""
-        lower, upper = (self.lower * -step).ravel(), (self.upper * -step).ravel()
-        diagonal = (1 + step * (rate - self.middle)).ravel()
-        solution: Array = dgtsv(lower[1:], diagonal, upper[:-1], right.ravel(), True, True, True)[3]
+        # The system is divided by -step, so that the outer bands need no scaling.
+        diagonal, scaled = self.middle - (rate + 1 / step), right * (-1 / step)
+        lower, upper = self.lower.ravel()[1:], self.upper.ravel()[:-1]
+        solution: Array = dgtsv(lower, diagonal.ravel(), upper, scaled.ravel(), False, True, False, True)[3]
         return solution.reshape(right.shape)
 
 
@@ -84,9 +85,9 @@ def factor_nodes(factor: Diffusion, state: float, horizon: float, cells: int, re
 
 def hat_averages(function: Callable[[Array], Array], nodes: Array, kinks: Array) -> Array:
     """A function averaged under each node's hat, so that the error does not depend on where a kink falls."""
-    cuts = np.union1d(nodes, kinks.clip(nodes[0], nodes[-1]))
+    cuts = distinct(np.concatenate([nodes, clipped(kinks, nodes[0], nodes[-1])]))
     points, weights = gauss_points(cuts)
-    cell, gaps = nodes.searchsorted(cuts[:-1], side="right") - 1, np.diff(nodes)
+    cell, gaps = nodes.searchsorted(cuts[:-1], side="right") - 1, differences(nodes)
     masses = weights * function(points)
     rising = (masses * (points - nodes[cell, None])).sum(axis=1) / gaps[cell]
     totals = np.bincount(cell, masses.sum(axis=1) - rising, len(nodes)) + np.bincount(

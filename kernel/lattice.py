@@ -1,5 +1,6 @@
 """A claim on a grid of times and states, valued backward in money of time 0."""
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import grids
-from .arrays import Array, Mask
+from .arrays import Array, Mask, clipped, differences, distinct
 from .claims import Claim
 from .factor_laws import FactorLaw
 from .flows import MarketValue, Payments, StockPayoff
@@ -19,6 +20,7 @@ from .valuation import Valuer
 
 _STEPS, _DRIVER_CELLS, _FACTOR_CELLS, _PLANE_CELLS = 12, 70, 40, (40, 14)
 _DAMPED_STEPS = 3
+_NO_STATE = grids.Line(grids.bands(np.arange(3.0), 0.0, 0.0))
 
 
 class Sweep(NamedTuple):
@@ -50,34 +52,28 @@ class Lattice:
         now = self._model.time
         paid = [each.leg.times for each in self._claim.holdings if isinstance(each.leg, Payments)]
         end = max([self._claim.maturity, now + 1e-9, *(times[-1] for times in paid)])
-        marks = np.unique(
-            np.concatenate([[now, end], self._claim.edges, self._model.default.knots, *paid]).clip(now, end)
-        )
+        marks = np.concatenate([[now, end], self._claim.edges, self._model.default.knots, *paid])
+        marks = distinct(clipped(marks, now, end))
         # A high hazard needs more steps, and one that may be singular at zero needs short ones there.
         total = max(_STEPS, min(-6 * float(self._model.log_survival(np.asarray(end))), 600))
         if not (now or self._model.default.is_piecewise_flat or self._model.default.is_random):
             marks = np.union1d(marks, end / _STEPS / 2.0 ** np.arange(30))
         times, damped = [marks[:1]], []
-        for start, stop in pairwise(np.union1d([now, end], self._fixings)):
+        for start, stop in pairwise(sorted({now, end, *self._fixings})):
             power = 2 if stop in self._fixings else 1
             inside = marks[(marks >= start) & (marks <= stop)]
             left = ((stop - inside) / (stop - start)) ** (1 / power)
-            counts = (
-                np.ceil(-np.diff(left) * total * np.sqrt((stop - start) / (end - now)) - 1e-9)
-                .clip(1)
-                .astype(int)
-                * refinement
-            )
-            ends = np.append(0, np.cumsum(counts))
+            counts = np.ceil(-differences(left) * total * math.sqrt((stop - start) / (end - now)) - 1e-9)
+            ends = np.concatenate([[0], np.maximum(counts, 1).astype(int).cumsum() * refinement])
             steps = stop - (stop - start) * np.interp(np.arange(ends[-1] + 1), ends, left) ** power
             steps[ends] = inside
             if power == 2:
                 last = steps[-_DAMPED_STEPS - 1 :]
-                steps = np.union1d(steps, (last[1:] + last[:-1]) / 2)
+                steps = distinct(np.concatenate([steps, (last[1:] + last[:-1]) / 2]))
                 damped.append(steps[steps >= last[0]][:-1])
             times.append(steps[1:])
-        grid = np.unique(np.concatenate(times))
-        return grid, np.isin(grid[:-1], np.concatenate([[], *damped]))
+        grid = distinct(np.concatenate(times))
+        return grid, (grid[:-1, None] == np.concatenate([[], *damped])).any(axis=1)
 
     def _space(self, refinement: int) -> None:
         model, law, horizon = self._model, self._law, self.times[-1] - self.times[0]
@@ -85,7 +81,7 @@ class Lattice:
         self.axes: list[Array] = []
         self.origin: list[float] = []
         self.factor: Array | float = 0.0
-        self._solver: grids.Line | grids.Plane = grids.Line(grids.bands(np.arange(3.0), 0.0, 0.0))
+        self._solver: grids.Line | grids.Plane = _NO_STATE
         drift = 0.0, 0.0
         if law:
             factor, state = law.factor, float(law.factor.x0 if model.state is None else model.state)
@@ -138,25 +134,27 @@ class Lattice:
 
     def _flows(self) -> None:
         model, times, holdings = self._model, self.times, self._claim.holdings
-        steps, middles = np.diff(times), (times[1:] + times[:-1]) / 2
+        steps, middles = differences(times), (times[1:] + times[:-1]) / 2
         known = Claim(tuple(each for each in holdings if not isinstance(each.leg, StockPayoff | MarketValue)))
         moments = np.concatenate([times, np.nextafter(times[1:], -np.inf), middles])
         paid = paid_by(known, model, DefaultAt(model, np.asarray(np.inf)), moments)
-        at, before, in_middle = np.split(paid, [len(times), len(times) + len(steps)])
+        at, before, in_middle = paid[: len(times)], paid[len(times) : -len(steps)], paid[-len(steps) :]
         self._streams, at_default = (
             (before - at[:-1]) / steps,
             paid_by(known, model, DefaultAt(model, middles)) - in_middle,
         )
-        self._payments: list[Array | float] = (at[1:] - before).tolist()
+        self._payments: dict[int, Array | float] = {
+            step: amount for step, amount in enumerate((at[1:] - before).tolist()) if amount
+        }
         for each in holdings:
             if isinstance(leg := each.leg, StockPayoff | MarketValue):
                 early = DefaultAt(model, np.minimum(middles, leg.maturity))
                 at_default += paid_by(Claim((each,)), model, early) * (middles < leg.maturity)
                 step = int(times.searchsorted(leg.maturity)) - 1
-                self._payments[step] = self._payments[step] + each.size * model.discount.factor(
+                self._payments[step] = self._payments.get(step, 0.0) + each.size * model.discount.factor(
                     leg.maturity
                 ) * self._payoff(leg)
-        self._at_default, self._hazards = at_default, np.diff(self._known_hazard(times)) / steps
+        self._at_default, self._hazards = at_default, differences(self._known_hazard(times)) / steps
 
     def _payoff(self, leg: StockPayoff | MarketValue) -> Array:
         if isinstance(leg, MarketValue):
@@ -182,40 +180,43 @@ class Lattice:
             np.empty((len(self.times) - 1, *self.shape)),
         )
         random_hazard = self._law.factor.weight * self.factor if self._law else 0.0
-        steps, hazards, at_default, streams = (
-            each.tolist() for each in (np.diff(self.times), self._hazards, self._at_default, self._streams)
-        )
+        steps = np.maximum(differences(self.times) * np.where(self._implicit, 1.0, 0.5), 1e-100)
+        columns = steps, self._implicit, self._hazards, self._at_default, self._streams
+        rows = list(enumerate(zip(*(each.tolist() for each in columns), strict=True)))
         solve: Callable[..., Array] = self._solver.solve
         change: Array | float = 0.0
-        for index in reversed(range(len(steps))):
-            later, hazard = values[index + 1], hazards[index] + random_hazard
-            step = steps[index] if self._implicit[index] else steps[index] / 2
-            right = later = later + self._payments[index] if flows else later
-            if flows:
-                right = right + step * (streams[index] + hazard * at_default[index])
+        later = values[-1]
+        for index, (step, implicit, known_hazard, at_default, stream) in reversed(rows):
+            hazard = known_hazard + random_hazard
+            if flows and index in self._payments:
+                later = later + self._payments[index]
+            right = later + step * (stream + hazard * at_default) if flows else later
             if source is not None:
                 right = right + step * source[index]
             if rate_by_sign is None:
                 middle = solve(step, hazard + rate, right, later)
             else:
-                positive = later + change > 0
+                positive = later + change > 0.0
+                above, below = hazard + rate_by_sign[0], hazard + rate_by_sign[1]
                 for _ in range(3):
-                    middle = solve(step, hazard + np.where(positive, *rate_by_sign), right, later)
-                    if (positive == (positive := middle > 0)).all():
+                    middle = solve(step, np.where(positive, above, below), right, later)
+                    if (
+                        positive.tobytes() == (positive := middle > 0.0).tobytes()
+                    ):  # the quickest test of equality
                         break
                 change = middle - later
             middles[index] = middle
-            values[index] = middle if self._implicit[index] else 2 * middle - later
+            values[index] = later = middle if implicit else middle + middle - later
         return Sweep(values, middles)
 
     def now(self, values: Array) -> float:
         """The value at the model's time and state, in money of that time, from the values at the first time."""
         for axis, point in zip(self.axes, self.origin, strict=True):
-            first = int(np.clip(axis.searchsorted(point) - 2, 0, len(axis) - 4))
+            first = min(max(int(axis.searchsorted(point)) - 2, 0), len(axis) - 4)
             near = axis[first : first + 4].tolist()
             weights = [
-                np.prod([(point - other) / (node - other) for other in near if other != node])
+                math.prod([(point - other) / (node - other) for other in near if other != node])
                 for node in near
             ]
-            values = np.asarray(weights @ values[first : first + 4])
+            values = np.asarray(np.array(weights) @ values[first : first + 4])
         return float(values.flat[0] / self._model.discount.factor(self._model.time))

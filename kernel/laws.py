@@ -72,10 +72,14 @@ class FlatHazard(DefaultLaw):
     hazard: Values = attrs.field(eq=SAME_ARRAY, hash=False, validator=hazard_range.each)
 
     def cumulative_hazard(self, time: Array) -> Array:
-        return expand(self.hazard, time) * time
+        # Names run fastest in memory: there are many of them to few times, and numpy is slow along a short axis.
+        return np.asarray(np.multiply(expand(self.hazard, time), time, order="F"))
+
+    def log_survival(self, time: Array, start: float = 0.0, state: ArrayLike | None = None) -> Array:
+        return self.cumulative_hazard(start - time)  # a flat hazard has no memory
 
     def hazard_rate(self, time: Array) -> Array:
-        return expand(self.hazard, time) * np.ones_like(time)
+        return self.cumulative_hazard(np.ones(np.shape(time)))
 
     @property
     def is_piecewise_flat(self) -> bool:

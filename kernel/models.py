@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import SAME_ARRAY, Array, Values, plain
+from .arrays import SAME_ARRAY, Array, Values, clipped, plain
 from .checks import InputError
 from .curves import DiscountCurve, as_curve
 from .dates import optional_date
@@ -60,12 +60,22 @@ class Model:
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "discount", as_curve(self.rate))
-        if self.state is None:
-            return
+        if self.state is not None:
+            object.__setattr__(self, "state", self._checked_state(self.state))
+
+    def _checked_state(self, state: ArrayLike) -> Values:
         if not isinstance(self.default, FactorLaw):
-            raise InputError(f"state is {checks.shown(self.state)}, but the hazard is not random; omit it")
+            raise InputError(f"state is {checks.shown(state)}, but the hazard is not random; omit it")
         allowed = checks.non_negative if isinstance(self.default.factor, CIR) else checks.finite
-        object.__setattr__(self, "state", plain(allowed.array("state", self.state)))
+        return plain(allowed.array("state", state))
+
+    def _with(self, **checked: Any) -> "Model":
+        """`attrs.evolve` without checking the other fields again: a market moves every model every day."""
+        moved, set_field = object.__new__(type(self)), object.__setattr__
+        for field in self.__attrs_attrs__:
+            name = field.name
+            set_field(moved, name, checked[name] if name in checked else getattr(self, name))
+        return moved
 
     def at(self, time: float, state: ArrayLike | None = None, *, spot: ArrayLike | None = None) -> "Model":
         """The same view `time` years after its date, given no default so far.
@@ -78,7 +88,10 @@ class Model:
         stock = self.stock
         if spot is not None:
             stock = attrs.evolve(self.require_stock(), spot=spot)
-        return attrs.evolve(self, time=time, state=self.state if state is None else state, stock=stock)
+        time = checks.non_negative.number("time", time)
+        return self._with(
+            time=time, state=self.state if state is None else self._checked_state(state), stock=stock
+        )
 
     def flattened(self) -> "Model":
         """The model with its hazard held at the present level."""
@@ -89,7 +102,7 @@ class Model:
             )
         else:
             hazard = law.hazard_rate(just_after)
-        return attrs.evolve(self, default=FlatHazard(np.clip(hazard, 0, MAX_HAZARD)), state=None)
+        return self._with(default=FlatHazard(clipped(hazard, 0.0, MAX_HAZARD)), state=None)
 
     def require_stock(self) -> Stock:
         if self.stock is None:

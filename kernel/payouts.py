@@ -35,7 +35,7 @@ class DefaultAt:
     default_time: Array
 
     def model_at(self, time: float) -> Model:
-        if np.all(self.default_time <= time) or not self.model.default.is_random:
+        if not self.model.default.is_random or np.all(self.default_time <= time):
             return self.model.at(time)
         raise InputError("the claim depends on the path of a random hazard; this needs sampled paths")
 
@@ -46,7 +46,7 @@ def paid_by(
     """Value at time 0 of all that the claim has paid by `until`, which broadcasts against the paths."""
     limit = np.asarray(until, dtype=float)
     recovered = model.recovery if recovery is None else recovery
-    total = np.zeros(np.broadcast_shapes(limit.shape, outcome.default_time.shape, np.shape(recovered)))
+    total = np.zeros(np.broadcast(limit, outcome.default_time, recovered).shape)
     for each in claim.holdings:
         total += each.size * _leg_paid(each.leg, model, outcome, limit, recovered)
     return total
@@ -54,8 +54,10 @@ def paid_by(
 
 def payout(claim: Claim, model: Model, outcome: Outcome, recovery: Values = None) -> Array:
     """Value at the model's time of all that the claim pays after it, on each path."""
-    total = paid_by(claim, model, outcome, np.inf, recovery)
-    past = paid_by(claim, model, outcome, model.time, recovery)
+    axes = max(outcome.default_time.ndim, np.ndim(recovery))
+    total, past = paid_by(
+        claim, model, outcome, np.array([np.inf, model.time]).reshape(2, *[1] * axes), recovery
+    )
     return np.asarray((total - past) / model.discount.factor(model.time))
 
 

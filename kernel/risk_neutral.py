@@ -42,11 +42,11 @@ class Legs:
 
     def par_spread(self, upfront: Values = 0.0) -> Values:
         """The coupon at which the clean upfront is `upfront`."""
-        if np.any(self.clean_annuity <= 0):
+        if np.count_nonzero((annuity := self.clean_annuity) <= 0):
             raise checks.InputError(
                 "the CDS has no premium left to pay, so no par spread; use a live contract"
             )
-        return (self.protection - upfront * self.to_settlement) / self.clean_annuity
+        return (self.protection - upfront * self.to_settlement) / annuity
 
 
 def legs(cds: Swap, model: Beliefs) -> Legs:

@@ -34,8 +34,9 @@ class Paths:
 
     def model_at(self, time: float) -> Model:
         """The model with every path's state at `time`, interpolated between sampled times."""
-        after = int(np.clip(self.times.searchsorted(time), 1, len(self.times) - 1))
-        share = np.clip((time - self.times[after - 1]) / (self.times[after] - self.times[after - 1]), 0, 1)
+        after = min(max(int(self.times.searchsorted(time)), 1), len(self.times) - 1)
+        start, end = self.times[after - 1 : after + 1].tolist()
+        share = min(max((time - start) / (end - start), 0.0), 1.0)
 
         def read(values: Array | None) -> Array | None:
             return None if values is None else (1 - share) * values[after - 1] + share * values[after]
@@ -139,6 +140,8 @@ def _first_passage(times: Array, increments: Array, threshold: Array) -> tuple[A
     last = increments[step, paths]
     share = np.where(defaults, (threshold - sizes[step, paths]) / np.maximum(np.abs(last), 1e-300), 1.0)
     default_time = np.where(defaults, times[step] + share * np.diff(times)[step], np.inf)
+    if increments.min() >= 0:
+        return default_time, np.ones(len(paths))
     negative = _running_sum(np.minimum(increments, 0))[step, paths] + share * np.minimum(last, 0)
     return default_time, np.exp(-2 * negative) * np.where(defaults & (last < 0), -1.0, 1.0)
 

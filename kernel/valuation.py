@@ -82,6 +82,8 @@ def claim_values(claims: Sequence[Claim], beliefs: Beliefs) -> Array:
             rows.append(row)
             parts.append(part)
     valued = [(rows, Valuer(parts, model).values(model)) for model, rows, parts in groups.values()]
+    if len(valued) == 1 and valued[0][0] == list(range(len(claims))):  # one name, so nothing to add up
+        return valued[0][1]
     total = np.zeros((*np.broadcast_shapes(*(values.shape[:-1] for _, values in valued)), len(claims)))
     for rows, values in valued:
         total[..., rows] += values

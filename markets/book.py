@@ -47,8 +47,9 @@ class Book:
         )
 
     def _with_trades(self, totals: Array, per_unit: Array, sizes: Array) -> Array:
-        rows, columns, paths = self._cells[:, : self._used]
-        np.add.at(totals, (rows, paths), sizes * per_unit[columns, paths])
+        if self._used:
+            rows, columns, paths = self._cells[:, : self._used]
+            np.add.at(totals, (rows, paths), sizes * per_unit[columns, paths])
         return totals
 
     def positions(self, path: int, weights: dict[int, float]) -> Array:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..kernel.arrays import Array
+from ..kernel.arrays import Array, clipped
 from .state import State
 
 
 def variation_calls(state: State) -> Array:
     """New calls by each set's first party; negative where it must post or return collateral."""
     sets, value = state.sets, state.value
-    call = value - np.clip(value, -sets.threshold[0], sets.threshold[1])
+    call = value - clipped(value, -sets.threshold[0], sets.threshold[1])
     if (sets.ratio != 1).any():
         call *= np.where(call > 0, sets.ratio[1], sets.ratio[0])
     if sets.independent_amount.any():

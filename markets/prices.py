@@ -24,9 +24,9 @@ class _Flows:
     def on(self, opening: int, paths: int) -> Array | None:
         if not self.usual[opening].any() and opening not in self.unusual:
             return None
-        amounts = np.repeat(self.usual[opening, :, None], paths, axis=1)
+        amounts = self.usual[opening, :, None].repeat(paths, axis=1)
         for column, which, values in self.unusual.get(opening, ()):
-            amounts[column, which] = values
+            amounts[column][which] = values
         return amounts
 
 
@@ -81,7 +81,7 @@ class Prices:
 
     def marks(self, opening: int) -> Array:
         """Dirty values, after the opening's flows."""
-        time = self._times[opening] + 1e-12
+        time = float(self._times[opening]) + 1e-12
         marks = np.empty_like(self.default_times)
         for name, columns in self._listing.columns_of.items():
             marks[columns] = self._listing.values(name, self.paths[name].model_at(time))
