@@ -1,7 +1,7 @@
 """Changing fields of a scenario's document by dotted name."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ def edited(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     copied: dict[str, Any] = copy.deepcopy(
         {key: value for key, value in document.items() if key != "policies"}
     )
-    for field, value in _flattened(changes):
+    for field, value in changes.items():
         if (section := field.partition(".")[0]) in _PLAIN_SECTIONS:
             copied.setdefault(section, {})
         with checks.located(field):
@@ -26,16 +26,7 @@ def edited(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return copied
 
 
-def _flattened(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A table changes its keys one by one, unless it is empty or has a `type`: then it replaces what was there."""
-    for key, value in changes.items():
-        if isinstance(value, Mapping) and value and "type" not in value:
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def _assign(table: Any, field: str, value: Any) -> None:
+def _assign(table: Any, field: str, value: Any, depth: int = 0) -> None:
     if not isinstance(table, dict | list):
         raise InputError(f"{checks.shown(table)} has no field {field!r}; replace it as a whole")
     keys: dict[str, Any] = (
@@ -45,9 +36,14 @@ def _assign(table: Any, field: str, value: Any) -> None:
     )
     # A user's own name may hold a dot, so the longest key that fits is taken.
     head = max((key for key in keys if field == key or field.startswith(f"{key}.")), key=len, default=None)
-    if head is None and (isinstance(table, list) or "." in field):
+    # A table changes its keys one by one, unless it is empty or has a `type`: then it replaces what was there.
+    merges = isinstance(value, Mapping) and bool(value) and "type" not in value
+    if head is None and (isinstance(table, list) or "." in field or (merges and depth < 2)):
         checks.choice("the field", field.partition(".")[0], keys)
-    if head is None or head == field:
-        table[keys.get(field, field)] = value
+    if head == field and merges and isinstance(table[keys[field]], dict | list):
+        for key, each in value.items():
+            _assign(table[keys[field]], str(key), each, depth + 1)
+    elif head is None or head == field:
+        table[keys.get(field, field)] = copy.deepcopy(value)
     else:
-        _assign(table[keys[head]], field[len(head) + 1 :], value)
+        _assign(table[keys[head]], field[len(head) + 1 :], value, depth + 1)

@@ -20,6 +20,10 @@ from ..kernel import InputError, checks
 FORMAT = 1
 MANIFEST, REPORT, INPUTS, CHUNKS = "manifest.json", "report.html", "inputs", "chunks"
 _LOCK = ".lock"
+# From 3.1 on, pandas reads floats exactly without being asked, and warns if it is.
+_EXACT_FLOATS: Any = (
+    {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+)
 # A spreadsheet would run text that starts like this as a formula.
 _FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
 _GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
@@ -123,7 +127,7 @@ def schema(table: pd.DataFrame) -> dict[str, Any]:
 def from_csv(data: bytes, described: Mapping[str, Any]) -> pd.DataFrame:
     """The inverse of `as_csv`, to the last bit."""
     types: Any = dict(enumerate(described["types"]))
-    table = pd.read_csv(io.BytesIO(data), dtype=types, na_filter=False, float_precision="round_trip")
+    table = pd.read_csv(io.BytesIO(data), dtype=types, na_filter=False, **_EXACT_FLOATS)
     if table.shape != (described["rows"], len(types)) or not data.endswith(b"\n"):
         raise ValueError(f"it has {table.shape[0]} rows and {table.shape[1]} columns, or is cut short")
     return _mapped(table, _GUARD, "")

@@ -55,13 +55,13 @@ _INSTRUMENTS: dict[str, Instrument] = {
 
 
 def closed_forms(paths: int, seed: int) -> Iterator[Check]:
-    for label, law in _LAWS.items():
+    for own_seed, (label, law) in enumerate(_LAWS.items(), seed):
         model, listed = k.Model(_CURVE, law, 0.35, k.Stock(10, 0.25, 0.01)), list(_INSTRUMENTS.values())
         if isinstance(law, k.OU):  # it goes below zero, which a market refuses
-            values, weights = sample_claims([each.claim(model) for each in listed], model, paths, seed)
+            values, weights = sample_claims([each.claim(model) for each in listed], model, paths, own_seed)
             samples, method = values * weights, "weighted paths"
         else:
-            samples, method = ledger_payouts(listed, model, paths, seed), LEDGER
+            samples, method = ledger_payouts(listed, model, paths, own_seed), LEDGER
         for (name, instrument), sample in zip(_INSTRUMENTS.items(), samples, strict=True):
             yield Check(f"{name}, {label} hazard", k.price(instrument, model), sample, method)
 

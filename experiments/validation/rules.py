@@ -169,11 +169,14 @@ def indifference(paths: int, seed: int) -> Iterator[Check]:
 
 
 def counterparty(paths: int, seed: int) -> Iterator[Check]:
-    for case in CASES:
+    for own_seed, case in enumerate(CASES, seed):
         for ratio in (0.0, 0.5, 1.2):
             layout = bilateral_layout(case, ratio)
             risky = layout.provisions[0][1]
-            adjustment, sample = risky.price - risky.risk_free, ledger_adjustments(layout, paths // 4, seed)
+            adjustment, sample = (
+                risky.price - risky.risk_free,
+                ledger_adjustments(layout, paths // 4, own_seed),
+            )
             yield Check(
                 f"Counterparty adjustment, {case}, {ratio:.0%} collateral",
                 adjustment,

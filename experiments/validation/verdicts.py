@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from ...kernel import Estimate, InputError
+from ...kernel.checks import whole_number
 from ..pages import Listing, Picture, page
 from ..results import Tables
 from ..style import axes_or_new, look, styled
@@ -90,7 +91,10 @@ def validate(
 ) -> Validation:
     """Judge your own checks, or the built-in ones. The limit on z allows for their number (Bonferroni)."""
     if checks is None:
-        checks = (check for group in _GROUPS for check in group(QUICK_PATHS if quick else FULL_PATHS, seed))
+        paths, seed = QUICK_PATHS if quick else FULL_PATHS, whole_number("seed", seed)
+        checks = (
+            check for index, group in enumerate(_GROUPS) for check in group(paths, 1000 * seed + 10 * index)
+        )
     rows, convergence = [], []
     for check in checks:
         sample = check.sample.ravel()
