@@ -68,7 +68,9 @@ class Agent:
     credit_line: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
     other_assets: float = attrs.field(default=0.0, kw_only=True, validator=checks.finite)
     hazard: float = attrs.field(default=0.0, kw_only=True, validator=hazard_range)
-    factor_weights: Mapping[str, float] = attrs.field(factory=dict, kw_only=True, validator=_check_weights)
+    factor_weights: Mapping[str, float] = attrs.field(
+        factory=dict, kw_only=True, hash=False, validator=_check_weights
+    )
     recovery: float = attrs.field(default=0.4, kw_only=True, validator=checks.fraction)
     arrival_rate: float = attrs.field(
         default=0.0, kw_only=True, validator=checks.Range("a number of visits a year, 0 to 10,000", 0, 1e4)
@@ -79,7 +81,10 @@ class Agent:
     )
     minimum_cash: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
     clears_through: Sequence[str] = attrs.field(
-        default=(), kw_only=True, validator=checks.instance_of(list | tuple, "a list of members' names")
+        default=(),
+        kw_only=True,
+        hash=False,
+        validator=checks.instance_of(list | tuple, "a list of members' names"),
     )
     horizon: float | None = attrs.field(
         default=None, kw_only=True, validator=checks.optional(checks.future_time)
