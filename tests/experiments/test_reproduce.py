@@ -1,0 +1,71 @@
+"""The papers' exhibits: every status is true of its numbers, and the folder is complete."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from creditsim import kernel as k
+from creditsim.experiments.reproduction import reproduce
+from creditsim.experiments.reproduction.exhibits import OTHER_INPUTS, REPRODUCES, Row
+from creditsim.experiments.reproduction.gallery import EXHIBITS, PAPERS, chosen
+from creditsim.experiments.reproduction.walker_tables import good_deal
+
+
+@pytest.mark.parametrize("name", EXHIBITS)
+def test_each_status_is_true_of_its_numbers(name):
+    exhibit = EXHIBITS[name]()
+    assert bool(exhibit.panels) == ("table" not in name)
+    assert len(exhibit.data) > 0
+    assert np.isfinite(exhibit.data.select_dtypes("number")).all(axis=None)
+    for row in exhibit.rows:
+        assert row.agrees == (row.status in (REPRODUCES, OTHER_INPUTS)), row
+    for panel in exhibit.panels:
+        assert panel.x_label.endswith(")")
+        assert panel.y_label.endswith(")")
+
+
+def test_the_tolerance_is_half_the_last_printed_digit():
+    assert Row("", "0.120", 0.1204).agrees
+    assert not Row("", "0.120", 0.1206).agrees
+    assert Row("", "0.120", 0.1206, slack=0.001).agrees
+
+
+def test_the_hedged_position_touches_zero_and_never_loses():
+    for panel in EXHIBITS["walker-3"]().panels:
+        assert np.min(list(panel.curves.values())) == approx(0, abs=0.02)
+
+
+def test_the_sharpe_curve_inverts_the_sharpe_rule():
+    for panel, side in zip(EXHIBITS["walker-9"]().panels, ("bid", "ask"), strict=True):
+        quote = good_deal(required_return=None, sharpe=panel.curves["all quotes"][3])
+        assert 100 * getattr(quote, side) == approx(panel.x[3], abs=0.01)
+
+
+def test_a_paper_selects_its_own_exhibits():
+    for paper in PAPERS:
+        assert list(chosen(paper)) == [name for name in chosen(None) if name.startswith(paper)]
+
+
+def test_the_folder_and_overwriting(tmp_path):
+    steps = []
+    gallery = reproduce("eberlein-1", tmp_path, progress=steps.append)
+    assert steps == [1]
+    assert (tmp_path / "eberlein-1.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "eberlein-1.pdf").read_bytes().startswith(b"%PDF")
+    assert set(pd.read_csv(tmp_path / "eberlein-1.csv").series) == {"asset (bid)", "liability (ask)"}
+    assert pd.read_csv(tmp_path / "comparison.csv").query("status == 'misprint'").printed.tolist() == [5643]
+    assert all(text in gallery.read_text("utf-8") for text in ("5643", "5646.3", "data:image/png"))
+
+    with pytest.raises(k.InputError, match="earlier results"):
+        reproduce("walker-table-1", tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    reproduce("walker-table-1", tmp_path, overwrite=True)
+    assert not list(tmp_path.glob("eberlein*"))
+    assert (tmp_path / "notes.txt").exists()
+
+
+def test_an_unknown_name_writes_nothing(tmp_path):
+    with pytest.raises(k.InputError, match="walker"):
+        reproduce("walkr", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
