@@ -30,7 +30,8 @@ def expand(values: ArrayLike, like: ArrayLike) -> Array:
 
 def distinct(values: Array) -> Array:
     """`np.unique` of a short list of times, without the set-up that takes longer than the sort."""
-    ordered = np.sort(values)
+    ordered = values.copy()
+    ordered.sort()
     return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 

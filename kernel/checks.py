@@ -50,14 +50,16 @@ class Range:
         self.number(field.name, value)
 
     def number(self, name: str, value: Any) -> float:
-        if isinstance(value, float) and self.low <= value <= self.high:
-            return float(value)
+        if type(value) is float and self.low <= value <= self.high:
+            return value
         if np.ndim(array := self.array(name, value)):
             raise InputError(f"{name} is {shown(value)}; give one number")
         return float(array)
 
     def array(self, name: str, values: Any) -> Array:
         array = frozen_array(values)
+        if type(values) is float and self.low <= values <= self.high:
+            return array
         if not isinstance(array, np.ndarray) or array.dtype != np.float64:
             raise InputError(f"{name} is {shown(values)}; it must be {self.wording}")
         inside = (array >= self.low) & (array <= self.high)

@@ -12,6 +12,7 @@ ROLL_MONTHS = {"semiannual": 6, "quarterly": 3}
 DateLike: TypeAlias = dt.date | str
 
 _ONE_DAY = dt.timedelta(days=1)
+_TO_A_WEEKDAY = [days * _ONE_DAY for days in (0, 0, 0, 0, 0, 2, 1)]
 _TENOR = re.compile(r"(?:(\d{1,4})Y)?(?:(\d{1,4})M)?")
 
 
@@ -37,8 +38,7 @@ def years_between(start: dt.date, end: dt.date) -> float:
 
 def following(date: dt.date) -> dt.date:
     """The date itself, or the Monday after a weekend."""
-    weekday = date.weekday()
-    return date if weekday < 5 else date + (7 - weekday) * _ONE_DAY
+    return date + _TO_A_WEEKDAY[date.weekday()]
 
 
 def cash_settlement(trade_date: dt.date) -> dt.date:
@@ -85,8 +85,6 @@ def accrual_starts(trade_date: dt.date, maturity: dt.date) -> list[dt.date]:
     first = following(_twentieth(month_count))
     if first > step_in or first >= maturity:
         month_count -= 3
-    starts = []
-    while (start := following(_twentieth(month_count))) < maturity:
-        starts.append(start)
-        month_count += 3
-    return starts
+    # A period that would start in the month after the maturity, or later, cannot count.
+    months = range(month_count, 12 * maturity.year + maturity.month, 3)
+    return [start for start in map(following, map(_twentieth, months)) if start < maturity]

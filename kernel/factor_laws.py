@@ -145,8 +145,9 @@ class CIR(Diffusion):
 
     def affine_terms(self, duration: Array, weight: Any) -> tuple[Any, Any]:
         # Arranged so that nothing cancels as sigma or kappa goes to zero.
-        root = np.emath.sqrt(self.kappa**2 + 2 * weight * self.sigma**2)
-        root = np.where(root == 0, 1e-100, root)
+        square = np.asarray(self.kappa**2 + 2 * weight * self.sigma**2)
+        root = np.sqrt(square + 0j if np.count_nonzero(square.real < 0) else square)
+        root = root + 1e-100 * (root == 0)
         decayed = -special.expm1(-root * duration) / root
         long_run = 2 * weight / (self.kappa + root)
         bend = -long_run * self.sigma**2 * decayed / 2

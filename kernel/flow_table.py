@@ -62,7 +62,7 @@ class FlowTable:
         first = int(self.edges.searchsorted(model.time, side="right")) - 1
         edges = np.concatenate([[model.time], self.edges[first + 1 :]])
         survival = np.exp(model.log_survival(edges))
-        total = np.zeros((*survival.shape[:-1], len(self.fixed)), order="F")
+        total = np.zeros((*survival.shape[:-1], len(self.fixed)))
         if len(self._pay_times):
             payments = self.on_survival(model.time)
             total += survival @ payments[:, first:].T + payments[:, :first].sum(axis=1)

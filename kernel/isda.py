@@ -44,8 +44,9 @@ def upfront(
 
     def convert(strip: Strip, spreads: Array, losses: Array) -> list[Array]:
         terms = strip.terms[0]
-        hazards = strip.solve(spreads, losses, 0 * spreads, _describer("quoted spread", strip, spreads))
-        accrued = np.full(spreads.shape, terms.coupon * terms.accrued)
+        zeros = np.zeros(spreads.shape)
+        hazards = strip.solve(spreads, losses, zeros, _describer("quoted spread", strip, spreads))
+        accrued = zeros + terms.coupon * terms.accrued
         return [strip.upfronts(hazards, terms.coupon, losses), accrued, hazards]
 
     spreads = checks.non_negative.array("quoted_spread", quoted_spread)
@@ -142,14 +143,15 @@ def _for_each_contract(
     except ValueError:
         shapes = f"{which.shape}, {quotes.shape} and {losses.shape}"
         raise InputError(f"contracts, quotes and recoveries have shapes {shapes}; make them match") from None
-    which, quotes, losses = (np.full(shape, each) for each in (which, quotes, losses))
-    if not quotes.size:
+    zeros = np.zeros(shape)
+    if not zeros.size:
         raise InputError("there are no quotes; give at least one contract and one quote")
+    which, quotes, losses = ((each + zeros).reshape(-1, 1) for each in (which, quotes, losses))
     results: list[Array] = []
     for contract, index in distinct.items():
-        chosen = which == index
-        parts = convert(Strip([contract], rate), quotes[chosen][:, None], losses[chosen][:, None])
+        chosen = (which == index).nonzero()[0] if len(distinct) > 1 else slice(None)
+        parts = convert(Strip([contract], rate), quotes[chosen], losses[chosen])
         results = results or [np.empty(quotes.shape) for _ in parts]
         for result, part in zip(results, parts, strict=True):
-            result[chosen] = part[:, 0]
-    return [plain(result) for result in results]
+            result[chosen] = part
+    return [plain(result.reshape(shape)) for result in results]

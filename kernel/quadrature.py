@@ -62,7 +62,7 @@ def _is_rough(model: Model, lows: Array, highs: Array) -> Mask:
 
 def flat_integrals(hazards: Array, forwards: Array, starts: Array, widths: Array, weights: Array) -> Array:
     """`piece_integrals` under a constant hazard on each piece. `weights` is D Q at each piece's start."""
-    growth = -forwards - hazards - 1e-150  # the tiny term spares a case for zero
+    growth = -1e-150 - (forwards + hazards)  # the tiny term spares a case for zero
     change = weights * np.expm1(growth * widths)
     annuity, share = change / growth, hazards / growth
     default = hazards * annuity

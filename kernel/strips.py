@@ -71,7 +71,7 @@ class Strip:
 
     def _integrals(self, hazards: Array) -> Array:
         """What `_weights` multiplies: survival to each edge, and the integrals over each piece."""
-        survival, acting = np.exp(-hazards @ self._elapsed), hazards.take(self._acting, 1)
+        survival, acting = np.exp((-hazards).dot(self._elapsed)), hazards.take(self._acting, 1)
         parts = [survival]
         for _, discounted in self._table.tables:
             forwards, discounts = (
@@ -92,11 +92,11 @@ class Strip:
             # A higher hazard also brings more defaults, in proportion to the piece's annuity.
             paid = table[:, AT_DEFAULT] + table[:, TIMES_DEFAULT_TIME] * (self._starts + self._widths / 2)
             slopes[pieces + (1 + (1 + 3 * index) * len(pieces)), :, self._acting] += paid.T * self._scale
-        return slopes.reshape(len(slopes), -1)
+        return np.asarray(slopes.reshape(len(slopes), -1))
 
     def legs(self, hazards: Array) -> tuple[Array, Array]:
         values = np.concatenate(
-            [self._integrals(hazards[block]) @ self._weights for block in _blocks(hazards)]
+            [self._integrals(hazards[block]).dot(self._weights) for block in _blocks(hazards)]
         )
         return values[:, : len(self.terms)], values[:, len(self.terms) :]
 
@@ -112,7 +112,7 @@ class Strip:
         `describe` words the quote of one name and contract for an error.
         """
         # The start takes each spread as the loss times the mean hazard up to its maturity.
-        hazards = (coupons * self._knots[1:] + targets) / losses
+        hazards: Array = (coupons * self._knots[1:] + targets) / losses
         hazards[:, 1:] = differences(hazards)
         hazards /= self._spans
         solved = np.zeros(len(hazards), dtype=bool)
@@ -140,20 +140,23 @@ class Strip:
         for _ in range(_NEWTON_STEPS):
             integrals = self._integrals(hazards)
             legs, slopes = (
-                integrals @ self._weights,
-                (integrals @ slope_weights).reshape(-1, 2 * count, count),
+                integrals.dot(self._weights),
+                integrals.dot(slope_weights).reshape(-1, 2 * count, count),
             )
-            gaps = losses * legs[:, :count] - coupons * legs[:, count:] - targets
-            slopes = losses[..., None] * slopes[:, :count] - coupons[..., None] * slopes[:, count:]
+            annuities = legs[:, count:]
+            # The equations are in spreads, which are all but linear in the hazards.
+            spreads = (losses * legs[:, :count] - targets) / annuities
+            gaps = (spreads - coupons) * annuities
+            slopes = losses[..., None] * slopes[:, :count] - spreads[..., None] * slopes[:, count:]
             step = np.linalg.solve(slopes, gaps[..., None])[..., 0] if count > 1 else gaps / slopes[:, 0]
             hazards -= step
             size = np.abs(step).max(axis=1)
             # The error that is left is about the step, times the factor by which it shrank.
-            settled: Mask = size * size <= 1e-15 * np.maximum(last, size)
+            settled: Mask = size * size <= 4e-15 * np.maximum(last, size)
             if np.count_nonzero(settled) == len(settled):
                 break
             last = size
-        return settled & ((hazards >= 0) & (hazards < _NEWTON_HAZARD)).all(axis=1)
+        return settled & ((hazards >= 0.0) & (hazards < _NEWTON_HAZARD)).all(axis=1)
 
     def _by_brackets(
         self, coupons: Array, losses: Array, targets: Array, describe: Callable[[int, int], str]

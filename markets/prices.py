@@ -19,15 +19,21 @@ class _Flows:
 
     def __init__(self, openings: int, contracts: int) -> None:
         self.usual = np.zeros((openings, contracts))
-        self.unusual: dict[int, list[tuple[int, Indices, Array]]] = defaultdict(list)
+        # Cells of the flattened contracts by paths, with their payments as openings by cells.
+        self.unusual: list[tuple[Indices, Array]] = [(np.zeros(0, np.intp), np.zeros((openings, 0)))]
+
+    def join(self) -> None:
+        """Put the unusual cells end to end, so that a day sets them all at once."""
+        cells, payments = zip(*self.unusual, strict=True)
+        self.unusual = [(np.concatenate(cells), np.concatenate(payments, axis=1))]
 
     def on(self, opening: int, paths: int) -> Array | None:
-        if not self.usual[opening].any() and opening not in self.unusual:
+        ((cells, payments),) = self.unusual
+        if not (np.count_nonzero(self.usual[opening]) or np.count_nonzero(payments[opening])):
             return None
-        amounts = self.usual[opening, :, None].repeat(paths, axis=1)
-        for column, which, values in self.unusual.get(opening, ()):
-            amounts[column][which] = values
-        return amounts
+        amounts: Array = self.usual[opening].repeat(paths)
+        amounts[cells] = payments[opening]
+        return amounts.reshape(-1, paths)
 
 
 class Prices:
@@ -46,6 +52,8 @@ class Prices:
         self._after_default: dict[int, tuple[Indices, Array]] = {}
         for column, (name, claim) in enumerate(zip(listing.references, listing.claims, strict=True)):
             self._schedule(column, claim, self.paths[name])
+        for flows in self._flows.values():
+            flows.join()
 
     def _schedule(self, column: int, claim: Claim, paths: Paths) -> None:
         # An opening's time and a payment's may differ by rounding alone.
@@ -63,8 +71,7 @@ class Prices:
                 payments = self._payments(
                     paid_by(part, paths.model, outcome, np.where(settled, np.inf, until))
                 )
-                for opening in np.flatnonzero((payments != flows.usual[:, [column]]).any(axis=1)).tolist():
-                    flows.unusual[opening].append((column, which, payments[opening]))
+                flows.unusual.append((column * self._count + which, payments))
         if len(defaulted) and not self._listing.settle_at_default:
             paid = paid_by(claim, paths.model, paths.select(defaulted), np.append(until, [[np.inf]], axis=0))
             if (left := (paid[-1] - paid[:-1]) * (paths.default_time[defaulted] <= until)).any():
