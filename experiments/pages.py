@@ -9,6 +9,7 @@ import attrs
 import jinja2
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, NullFormatter
 
 from .style import styled
 
@@ -45,6 +46,11 @@ class Listing:
 def image(drawing: Axes | Figure, kind: str) -> bytes:
     figure, buffer = drawing if isinstance(drawing, Figure) else drawing.figure, io.BytesIO()
     assert isinstance(figure, Figure)
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis) if axis.get_scale() == "log"):
+        # The usual labels of a log axis are formulas, which the style does not parse.
+        axis.set_minor_formatter(NullFormatter())
+        if isinstance(axis.get_major_formatter(), LogFormatter):
+            axis.set_major_formatter("{x:,.10g}")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show such a name
         figure.savefig(
