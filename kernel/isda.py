@@ -45,9 +45,11 @@ def upfront(
     def convert(strip: Strip, spreads: Array, losses: Array) -> list[Array]:
         terms = strip.terms[0]
         zeros = np.zeros(spreads.shape)
-        hazards = strip.solve(spreads, losses, zeros, _describer("quoted spread", strip, spreads))
+        hazards, protection, annuity = strip.solve(
+            spreads, losses, zeros, _describer("quoted spread", strip, spreads)
+        )
         accrued = zeros + terms.coupon * terms.accrued
-        return [strip.upfronts(hazards, terms.coupon, losses), accrued, hazards]
+        return [losses * protection - terms.coupon * annuity, accrued, hazards]
 
     spreads = checks.non_negative.array("quoted_spread", quoted_spread)
     return Upfront(*_for_each_contract(convert, cds, spreads, rate, recovery))
@@ -60,8 +62,8 @@ def quoted_spread(
 
     def convert(strip: Strip, upfronts: Array, losses: Array) -> list[Array]:
         coupons = np.full(upfronts.shape, strip.terms[0].coupon)
-        protection, annuity = strip.legs(
-            strip.solve(coupons, losses, upfronts, _describer("upfront", strip, upfronts))
+        _, protection, annuity = strip.solve(
+            coupons, losses, upfronts, _describer("upfront", strip, upfronts)
         )
         return [losses * protection / annuity]
 
@@ -98,7 +100,7 @@ def bootstrap(
         coupons, targets = np.broadcast_to([each.coupon for each in strip.terms], rows.shape), ordered
     if kind == "quoted_spreads":
         targets = upfront(contracts, rows, rate, 1 - losses[:, None]).clean[:, strip.order]
-    hazards = strip.solve(
+    hazards, _, _ = strip.solve(
         coupons, losses[:, None], targets, _describer(kind[:-1].replace("_", " "), strip, ordered)
     )
     return PiecewiseHazard([each.maturity for each in strip.terms], hazards.reshape(quotes.shape))

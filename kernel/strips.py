@@ -94,20 +94,16 @@ class Strip:
             slopes[pieces + (1 + (1 + 3 * index) * len(pieces)), :, self._acting] += paid.T * self._scale
         return np.asarray(slopes.reshape(len(slopes), -1))
 
-    def legs(self, hazards: Array) -> tuple[Array, Array]:
-        values = np.concatenate(
+    def _legs(self, hazards: Array) -> Array:
+        """Every contract's protection, then every annuity."""
+        return np.concatenate(
             [self._integrals(hazards[block]).dot(self._weights) for block in _blocks(hazards)]
         )
-        return values[:, : len(self.terms)], values[:, len(self.terms) :]
-
-    def upfronts(self, hazards: Array, coupons: Array | float, losses: Array) -> Array:
-        protection, annuity = self.legs(hazards)
-        return losses * protection - coupons * annuity
 
     def solve(
         self, coupons: Array, losses: Array, targets: Array, describe: Callable[[int, int], str]
-    ) -> Array:
-        """The hazards at which the clean upfronts are `targets`.
+    ) -> tuple[Array, Array, Array]:
+        """The hazards at which the clean upfronts are `targets`, with the protection and the annuities there.
 
         `describe` words the quote of one name and contract for an error.
         """
@@ -115,48 +111,53 @@ class Strip:
         hazards: Array = (coupons * self._knots[1:] + targets) / losses
         hazards[:, 1:] = differences(hazards)
         hazards /= self._spans
-        solved = np.zeros(len(hazards), dtype=bool)
-        if len(self.terms) <= _NEWTON_CONTRACTS:
+        names, count = hazards.shape
+        solved, legs = np.zeros(names, dtype=bool), np.empty((names, 2 * count))
+        if count <= _NEWTON_CONTRACTS:
             slopes = self._slope_weights()
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # brackets take over below
                 for block in _blocks(hazards):
-                    solved[block] = self._by_newton(
+                    solved[block], legs[block] = self._by_newton(
                         hazards[block], coupons[block], losses[block], targets[block], slopes
                     )
-        if len(left := (~solved).nonzero()[0]):
+        if np.count_nonzero(solved) < names:
+            left = np.flatnonzero(~solved)
             hazards[left] = self._by_brackets(
                 coupons[left],
                 losses[left],
                 targets[left],
                 lambda name, column: describe(int(left[name]), column),
             )
-        return hazards
+            legs[left] = self._legs(hazards[left])
+        return hazards, legs[:, :count], legs[:, count:]
 
     def _by_newton(
         self, hazards: Array, coupons: Array, losses: Array, targets: Array, slope_weights: Array
-    ) -> Mask:
-        """Quick for ordinary quotes: moves all `hazards` at once, in place, and says which names it solved."""
-        count, last = len(self.terms), np.zeros(len(hazards))
+    ) -> tuple[Mask, Array]:
+        """Quick for ordinary quotes: moves all `hazards` at once, in place. Returns the names solved, and the legs."""
+        count, loss_of_rows, last = len(self.terms), losses[..., None], None
         for _ in range(_NEWTON_STEPS):
             integrals = self._integrals(hazards)
             legs, slopes = (
                 integrals.dot(self._weights),
                 integrals.dot(slope_weights).reshape(-1, 2 * count, count),
             )
-            annuities = legs[:, count:]
             # The equations are in spreads, which are all but linear in the hazards.
+            annuities = legs[:, count:]
             spreads = (losses * legs[:, :count] - targets) / annuities
             gaps = (spreads - coupons) * annuities
-            slopes = losses[..., None] * slopes[:, :count] - spreads[..., None] * slopes[:, count:]
-            step = np.linalg.solve(slopes, gaps[..., None])[..., 0] if count > 1 else gaps / slopes[:, 0]
+            system = loss_of_rows * slopes[:, :count] - spreads[..., None] * slopes[:, count:]
+            step = np.linalg.solve(system, gaps[..., None])[..., 0] if count > 1 else gaps / system[:, 0]
             hazards -= step
-            size = np.abs(step).max(axis=1)
-            # The error that is left is about the step, times the factor by which it shrank.
-            settled: Mask = size * size <= 4e-15 * np.maximum(last, size)
-            if np.count_nonzero(settled) == len(settled):
-                break
+            size = np.maximum.reduce(np.abs(step), 1)
+            if last is not None:
+                # The error that is left is about the step, times the factor by which it shrank.
+                settled = size * size <= 4e-15 * np.maximum(last, size)
+                if np.count_nonzero(settled) == len(settled):
+                    break
             last = size
-        return settled & ((hazards >= 0.0) & (hazards < _NEWTON_HAZARD)).all(axis=1)
+        allowed = np.logical_and.reduce((hazards >= 0.0) & (hazards < _NEWTON_HAZARD), 1)
+        return settled & allowed, legs - (slopes @ step[..., None])[..., 0]
 
     def _by_brackets(
         self, coupons: Array, losses: Array, targets: Array, describe: Callable[[int, int], str]
@@ -166,7 +167,8 @@ class Strip:
 
         def gap(column: int, trial: Array) -> Array:
             hazards[:, column] = trial
-            return (self.upfronts(hazards, coupons, losses) - targets)[:, column]
+            protection, annuities = np.split(self._legs(hazards), 2, axis=1)
+            return np.asarray(losses * protection - coupons * annuities - targets)[:, column]
 
         for column, (start, maturity) in enumerate(pairwise(self._knots.tolist())):
             at_zero = gap(column, np.zeros(len(hazards)))
