@@ -49,6 +49,8 @@ def pro_rata(loss: float, limits: Mapping[str, float]) -> dict[str, float]:
 
 @attrs.frozen
 class DefaulterMargin(Layer):
+    """The failed member's initial margin."""
+
     name = "defaulter's margin"
     source = "margin"
 
@@ -58,6 +60,8 @@ class DefaulterMargin(Layer):
 
 @attrs.frozen
 class DefaulterFund(Layer):
+    """The failed member's share of the default fund."""
+
     name = "defaulter's fund share"
     source = "fund"
 

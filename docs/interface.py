@@ -7,7 +7,8 @@ from pathlib import Path
 PACKAGES = ["kernel", "instruments", "agents", "markets", "experiments", "experiments.validation"]
 INTRODUCTION = """# Interface reference
 
-These names, the plots in `experiments.plots` and the command line are the public interface; other modules are internal.
+These names, what they return, the plots of a run in `experiments.plots` and the command line are the public interface.
+Other modules are internal.
 `help(name)` gives each one's units, signs and defaults. In a scenario file, a class's arguments are its keys.
 """
 
@@ -16,7 +17,7 @@ def row(name, value):
     try:
         arguments = ", ".join(
             each for each in inspect.signature(value).parameters if not each.startswith("_")
-        )
+        ).replace("args, kwargs", "")
     except ValueError:  # a plain exception has no signature
         arguments = ""
     summary = " ".join((inspect.getdoc(value) or "").split("\n\n")[0].split())

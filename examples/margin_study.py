@@ -2,8 +2,7 @@
 
 import sys
 
-from creditsim.experiments import Scenario, compare
-from creditsim.experiments.comparison_report import plot_defaults
+from creditsim.experiments import Scenario, compare, plot_defaults
 
 paths = int(sys.argv[1]) if __name__ == "__main__" and sys.argv[1:] else 2
 found = compare(Scenario.load("clearing"), paths=paths, contagion=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from creditsim import kernel as k
-from creditsim.experiments.style import axes_or_new, styled
+from creditsim.experiments import axes_or_new, styled
 from creditsim.instruments import CDS
 
 

@@ -39,7 +39,10 @@ def _assign(table: Any, field: str, value: Any, depth: int = 0) -> None:
     # A table changes its keys one by one, unless it is empty or has a `type`: then it replaces what was there.
     merges = isinstance(value, Mapping) and bool(value) and "type" not in value
     if head is None and (isinstance(table, list) or "." in field or (merges and depth < 2)):
-        checks.choice("the field", field.partition(".")[0], keys)
+        cure = (
+            checks.suggestion(name := field.partition(".")[0], keys) + " (a new entry needs a type)" * merges
+        )
+        raise InputError(f"there is no {name!r} to change; {cure}")
     if head == field and merges and isinstance(table[keys[field]], dict | list):
         for key, each in value.items():
             _assign(table[keys[field]], str(key), each, depth + 1)

@@ -13,8 +13,9 @@ from ..style import MARKERS, look, styled
 
 REPRODUCES, OTHER_INPUTS = "reproduces", "reproduces with other inputs"
 MISPRINT, NOT_REPRODUCIBLE, UNPRINTED = "misprint", "not reproducible", "no printed values"
+NO_LONGER = "should reproduce, but does not"
 # An exhibit takes the first of these that any of its rows has.
-_PRECEDENCE = (NOT_REPRODUCIBLE, OTHER_INPUTS, MISPRINT, REPRODUCES)
+_PRECEDENCE = (NO_LONGER, NOT_REPRODUCIBLE, OTHER_INPUTS, MISPRINT, REPRODUCES)
 
 
 @attrs.frozen
@@ -26,6 +27,11 @@ class Row:
     computed: float = attrs.field(converter=float)
     status: str = REPRODUCES
     slack: float = 0.0  # the tolerance, where it is wider than rounding
+
+    def __attrs_post_init__(self) -> None:
+        # Why a number differs is our judgement, but that one agrees is settled by computing it.
+        if self.status in (REPRODUCES, OTHER_INPUTS) and not self.agrees:
+            object.__setattr__(self, "status", NO_LONGER)
 
     @property
     def decimals(self) -> int:

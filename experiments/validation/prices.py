@@ -70,7 +70,7 @@ def standard_model(paths: int, seed: int) -> Iterator[Check]:
     strip = [StandardCDS("2024-05-14", tenor, spread) for tenor, spread in (("6M", 0.1), ("1Y", 0.16))]
     to_settlement = _CURVE.factor(3 / 365)
     upfront = k.upfront(strip[0], 0.25, _CURVE, 0.4)
-    quoted = [strip[0], attrs.evolve(strip[0], coupon=0.25)]
+    quoted = [strip[0], attrs.evolve(strip[0], coupon=k.quoted_spread(strip[0], upfront.clean, _CURVE, 0.4))]
     samples = (
         ledger_payouts(list(quoted), k.Model(_CURVE, k.FlatHazard(upfront.hazard), 0.4), paths, seed)
         / to_settlement

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import linprog, minimize_scalar
 
 from ... import kernel as k
 from ...agents import CCP, Dealer, Investor, Seller
@@ -44,6 +44,10 @@ def conic(paths: int, seed: int) -> Iterator[Check]:
         yield Check(f"Conic ask, {name}", quote.ask, pairs.max(axis=1), LEDGER)
     reserve = k.mark_own_debt(ZeroBond(1), [_MODEL], k.MinVar(1)).reserve[0]
     yield Check("Own-default reserve", reserve, np.ptp(bond.reshape(-1, 2), axis=1), LEDGER)
+    implied = k.implied_stress(ZeroBond(1), _MODEL, rule.quote(ZeroBond(1), _MODEL).bid, k.MinVar)
+    yield Check(
+        "Liability at the implied stress level", implied.liability, bond.reshape(-1, 2).max(axis=1), LEDGER
+    )
     hedged = k.HedgedConic(k.MinVar(1), [ZeroBond(1)]).quote(cds, _MODEL)
     net = one + hedged.bid_hedge[0] * (bond - k.price(ZeroBond(1), _MODEL))
     yield Check("Conic bid after a hedge", hedged.bid, net.reshape(-1, 2).min(axis=1), LEDGER)
@@ -56,12 +60,19 @@ def conic(paths: int, seed: int) -> Iterator[Check]:
 
 
 def good_deal(paths: int, seed: int) -> Iterator[Check]:
-    old, hedges = CDS(1, 0.02), [CDS(0.5, 0.1), CDS(1, 0.1)]
-    quote = k.GoodDeal(list(zip(hedges, (0.06, 0.1), strict=True)), 0.25).quote(old, _MODEL)
+    old, hedges, upfronts = CDS(1, 0.02), [CDS(0.5, 0.1), CDS(1, 0.1)], (0.06, 0.1)
+    quote = k.GoodDeal(list(zip(hedges, upfronts, strict=True)), 0.25).quote(old, _MODEL)
     paid, *offsets = ledger_payouts([old, *hedges], _MODEL, paths, seed)
+    payoffs = [[_on_a_grid(each, _MODEL, end)[0] for end in (0.0, 1.0)] for each in (*hedges, old)]
+    # Every 500th cell from each end of a quarter, and survival, at both extremes of the recovery.
+    kept = np.isin(np.arange(200_001) % 500, (0, 499))
+    grid = np.transpose(
+        [np.ones(2 * kept.sum()), *(np.compress(kept, each, axis=1).ravel() for each in payoffs)]
+    )
     for name, side, deal in (("ask", 1, quote.ask_side), ("bid", -1, quote.bid_side)):
         surplus = side * (deal.cash + deal.notionals @ offsets - paid)
-        yield Check(f"Good-deal return, {name}", 0.25, surplus / deal.capital_at_risk - 1, LEDGER)
+        stake = side * (deal.cash + deal.notionals @ upfronts - getattr(quote, name))
+        yield Check(f"Good-deal {name} earns its required return", 0.25, surplus / stake - 1, LEDGER)
         losses = deal.capital_at_risk - surplus
         yield Check(
             f"Good-deal expected loss, {name}",
@@ -70,18 +81,11 @@ def good_deal(paths: int, seed: int) -> Iterator[Check]:
             LEDGER,
             1e-6,
         )
-        worst = min(
-            (
-                side
-                * (
-                    deal.cash
-                    + deal.notionals @ [_on_a_grid(each, _MODEL, end)[0] for each in hedges]
-                    - _on_a_grid(old, _MODEL, end)[0]
-                )
-            ).min()
-            for end in (0.0, 1.0)
+        cheapest = linprog(
+            side * np.array([1, *upfronts]), -side * grid[:, :-1], -side * grid[:, -1], bounds=(None, None)
         )
-        yield Check(f"Super-hedge is tight, {name}", 0.0, worst, _GRID, bias=1e-6)
+        bound = quote.upper_bound if side > 0 else quote.lower_bound
+        yield Check(f"No-arbitrage bound, {name}", bound, side * cheapest.fun, _GRID, bias=1e-5)
 
 
 def liquidity(paths: int, seed: int) -> Iterator[Check]:

@@ -7,7 +7,7 @@ from pytest import approx
 
 from creditsim import kernel as k
 from creditsim.experiments.reproduction import reproduce
-from creditsim.experiments.reproduction.exhibits import OTHER_INPUTS, REPRODUCES, Row
+from creditsim.experiments.reproduction.exhibits import NO_LONGER, OTHER_INPUTS, REPRODUCES, Row
 from creditsim.experiments.reproduction.gallery import EXHIBITS, PAPERS, chosen
 from creditsim.experiments.reproduction.walker_tables import good_deal
 
@@ -19,6 +19,7 @@ def test_each_status_is_true_of_its_numbers(name):
     assert len(exhibit.data) > 0
     assert np.isfinite(exhibit.data.select_dtypes("number")).all(axis=None)
     for row in exhibit.rows:
+        assert row.status != NO_LONGER, row
         assert row.agrees == (row.status in (REPRODUCES, OTHER_INPUTS)), row
     for panel in exhibit.panels:
         assert panel.x_label.endswith(")")

@@ -158,5 +158,8 @@ def test_the_net_beta_is_that_of_net_returns():
     betas = k.liquidity_betas(returns, costs)
     assert betas.net == approx(np.polyfit(net.mean(axis=1), net, 1)[0])
     assert betas.excess_return.mean() == approx(returns.mean())
+    assert betas.liquidity_risk_premium == approx(
+        betas.excess_return - betas.mean_cost - betas.risk_premium * betas.market
+    )
     predictable = np.outer(0.9 ** np.arange(60), np.ones(5))
     assert k.liquidity_betas(returns, predictable, lags=1).commonality == approx(0, abs=1e-12)
