@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from creditsim import kernel as k
 from creditsim.instruments import CallSpread, StandardCDS
 from creditsim.kernel.payouts import DefaultAt, payout
+from creditsim.kernel.swaps import standard_terms
 
 TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
 # Table 1 of Michielon et al.
@@ -48,6 +49,7 @@ def thesis_bid(volatility):
 
 
 def our_fit(shift):
+    standard_terms.cache_clear()
     strip = [StandardCDS("2020-02-13", tenor, 0.01) for tenor in TENORS]
     fit = k.calibrate_bid_ask(strip, BIDS + shift, ASKS + shift, -0.0045, 0.4)
     return [fit.hazards, fit.stress_levels / 10]
@@ -55,6 +57,7 @@ def our_fit(shift):
 
 def paper_fit(shift):
     """Michielon et al.: payoffs on a daily grid, sorted once; for each trial hazard, a root for the stress level."""
+    standard_terms.cache_clear()
     model, known, found = k.Model(-0.0045, k.FlatHazard(0), 0.4), np.zeros(1), []
     for tenor, *quotes in zip(TENORS, BIDS + shift, ASKS + shift, strict=True):
         cds = StandardCDS("2020-02-13", tenor, 0.01)
@@ -100,5 +103,6 @@ def rows():
     yield Row(
         "One side of a counterparty-risk call spread, to 1e-5", "the thesis's Algorithm 1", *times, 300, 2000
     )
+    # Stress levels are compared in tenths: the daily grid gives them to about 1e-4.
     times = race(our_fit, paper_fit, lambda repeat: 1e-5 * repeat, 1e-5)
     yield Row("Bid-ask calibration, 8 tenors", "the paper's daily grid", *times, 5, 20)

@@ -66,7 +66,9 @@ def bootstraps(names, repeats):
     def ours(given):
         day, spreads = given
         strip = [StandardCDS(day.date, tenor, 0.01) for tenor in TENORS]
-        return k.bootstrap(strip, par_spreads=spreads, rate=day.curve, recovery=RECOVERY).survival(5.0)
+        return k.bootstrap(strip, par_spreads=spreads, rate=day.curve, recovery=RECOVERY).survival(
+            [1.0, 5.0, 9.5]
+        )
 
     def peer(given):
         day, spreads = given
@@ -92,20 +94,20 @@ def bootstraps(names, repeats):
         for row in spreads.tolist():
             for quote, spread in zip(quotes, row, strict=True):
                 quote.setValue(spread)
-            found.append(curve.survivalProbability(5.0))
+            found.append([curve.survivalProbability(years) for years in (1.0, 5.0, 9.5)])
         return found
 
     # QuantLib puts its knots a day after the moved maturities, and ours are on the maturities.
     return race(ours, peer, inputs, 2e-4, repeats)
 
 
-def prices():
+def prices(tenors=TENORS, count=10_000):
     def inputs(_):
         day = Day()
         return day, list(
             zip(
-                day.random.choice(TENORS, 10_000).tolist(),
-                day.random.uniform(0.002, 0.05, 10_000).tolist(),
+                day.random.choice(tenors, count).tolist(),
+                day.random.uniform(0.002, 0.05, count).tolist(),
                 strict=True,
             )
         )
@@ -154,7 +156,11 @@ def conversions(quotes, repeats):
 
 def rows():
     yield Row("Bootstrap 1,000 names of 8 tenors", "QuantLib", *bootstraps(1000, 3), 30, 100)
-    yield Row("Build and price 10,000 standard CDS", "QuantLib", *prices(), 20, 100)
+    yield Row("Build and price 10,000 standard CDS of 8 maturities", "QuantLib", *prices(), 20, 100)
+    quarters = [f"{months}M" for months in range(6, 121, 3)]
+    yield Row(
+        "The same for 39 CDS of many maturities, with little to share", "QuantLib", *prices(quarters, 39), 0
+    )
     yield Row("1,000 quoted spreads to upfronts", "QuantLib", *conversions(1000, 5), 10, 30)
     yield Row("One curve", "QuantLib", *bootstraps(1, 40), 0.5, 1.5)
     yield Row("One conversion", "QuantLib", *conversions(1, 40), 0.5, 1.5)

@@ -102,7 +102,10 @@ def test_juniorisation():
 
 def member_default(move, b_cash=99, **ccp):
     """`x` has sold 6 to `a` and 4 to `b`, fails, and the value then rises by `move`. Shares are 1.6, 0.96 and 0.64."""
-    shy = {"position_limit": 0.0, "other_assets": 99}
+    shy = {
+        "pricing": k.ChenFabozziSverdlove(k.FlatHazard(0)),
+        "other_assets": 99,
+    }  # this rule bids for no bond
     agents = [Dealer("a", cash=99, **shy), Dealer("b", cash=b_cash, **shy), Dealer("x", cash=99)]
     house = CCP(cash=0.5, margin=0.1, liquidation_cost=0.3, margin_period=2, products={"swap": 1}, **ccp)
     trades = [Trade("a", "x", "swap", 6.0), Trade("b", "x", "swap", 4.0)]
