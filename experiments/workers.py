@@ -3,7 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Generator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import cache
 from itertools import islice
 from typing import Any
@@ -33,6 +33,9 @@ class PathError(RuntimeError):
         return f"path {self.path} stopped the run: {self.cause}. To see it alone: {self.replay}"
 
 
+_Outcomes = Generator[Chunk | PathError, None, None]
+
+
 @cache
 def _libraries() -> Any:
     return ThreadpoolController()
@@ -44,16 +47,16 @@ def simulate_batch(layout: Layout, streams: Streams, journal: bool | Sequence[in
         return run_batch(layout, streams, journal)
 
 
-def _chunk(layout: Layout, recording: Recording, streams: Streams) -> Chunk:
+def _chunk(layout: Layout, recording: Recording, streams: Streams) -> Chunk | PathError:
+    """An error is returned, not raised, so that the earliest path is named whichever worker finishes first."""
     try:
         return Chunk.of(simulate_batch(layout, streams), layout, recording, streams.antithetic)
     except MemoryError:
         raise
     except Exception as error:
-        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        raise PathError(
-            _first_failing(layout, recording, streams), streams.seed, cause, isinstance(error, InputError)
-        ) from error
+        is_input = isinstance(error, InputError)
+        cause = str(error) if is_input else f"{type(error).__name__}: {error}"
+        return PathError(_first_failing(layout, recording, streams), streams.seed, cause, is_input)
 
 
 def _first_failing(layout: Layout, recording: Recording, streams: Streams) -> int:
@@ -74,9 +77,15 @@ def chunks(
     layout: Layout, recording: Recording, batches: Sequence[Streams], jobs: int, scheduler: Any
 ) -> Generator[Chunk, None, None]:
     """Each batch's chunk, in order. Closing the generator stops the work that is left."""
-    if scheduler is not None:
-        yield from _on_dask(layout, recording, batches, scheduler)
-        return
+    work = layout, recording, batches
+    with closing(_on_cores(*work, jobs) if scheduler is None else _on_dask(*work, scheduler)) as outcomes:
+        for outcome in outcomes:
+            if isinstance(outcome, PathError):
+                raise outcome
+            yield outcome
+
+
+def _on_cores(layout: Layout, recording: Recording, batches: Sequence[Streams], jobs: int) -> _Outcomes:
     workers = min(joblib.cpu_count() if jobs == -1 else jobs, max(len(batches), 1))
     with warnings.catch_warnings(), joblib.Parallel(workers, return_as="generator", batch_size=1) as parallel:
         warnings.filterwarnings("ignore", r".*\btasks? .*", UserWarning)  # stopping early is meant
@@ -90,9 +99,7 @@ def check_workers(jobs: int, scheduler: Any) -> None:
         raise InputError(f"scheduler is {checks.shown(scheduler)}; give an address or a Dask Client")
 
 
-def _on_dask(
-    layout: Layout, recording: Recording, batches: Sequence[Streams], scheduler: Any
-) -> Generator[Chunk, None, None]:
+def _on_dask(layout: Layout, recording: Recording, batches: Sequence[Streams], scheduler: Any) -> _Outcomes:
     with ExitStack() as stack:
         client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
         try:
@@ -139,5 +146,5 @@ def _unpack(data: bytes) -> Any:
     return cloudpickle.loads(data)
 
 
-def _shared_chunk(shared: tuple[Layout, Recording], streams: Streams) -> Chunk:
+def _shared_chunk(shared: tuple[Layout, Recording], streams: Streams) -> Chunk | PathError:
     return _chunk(*shared, streams)

@@ -3,7 +3,8 @@
 import datetime as dt
 import math
 from abc import abstractmethod
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -126,6 +127,15 @@ class StandardCDS(CreditSwap):
         terms["trade_date"], terms["maturity"], _ = life
         terms["tenor"], terms["coupon"], terms["roll"] = tenor, _coupon.number("coupon", coupon), roll
         terms["legs_key"] = life  # contracts that share it differ in coupon alone
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The inherited way would carry only the fields that are slots.
+        return partial(type(self), reference=self.reference), (
+            self.trade_date,
+            self.tenor,
+            self.coupon,
+            self.roll,
+        )
 
     @property
     def cash_settlement(self) -> dt.date:

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -129,11 +130,11 @@ def test_a_dask_cluster_gives_the_same_tables_even_if_a_worker_dies(small, unbro
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         distributed.Client(cluster) as client,
     ):
-        victims = [cluster.workers[0].process.process]
+        victims = [cluster.workers[0].pid]
 
         def kill(_):
             while victims:
-                victims.pop().kill()
+                os.kill(victims.pop(), signal.SIGKILL)
 
         assert_same(
             run(Scenario.load(small), PATHS, 3, scheduler=cluster.scheduler_address, progress=kill), unbroken

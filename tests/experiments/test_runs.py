@@ -88,3 +88,10 @@ def test_a_bad_scenario_gets_a_short_message(tmp_path, old, new, message):
     assert "small.toml" in error
     assert error.count("\n") == 1
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", ["interdealer", "bilateral", "clearing"])
+def test_bundled_scenarios_run_on_two_workers(name):
+    scenario = Scenario.load(name)
+    scenario = scenario.changed({"market.days": 3, "shocks": []})
+    assert len(run(scenario, paths=260, jobs=2).paths) == 260

@@ -1,5 +1,7 @@
 """Closed forms against elementary formulas, numerical integration and simulation."""
 
+import pickle
+
 import attrs
 import numpy as np
 import pytest
@@ -216,3 +218,7 @@ def test_a_world_prices_by_reference_and_correlates_its_names():
 def test_bad_input_is_named(call, message):
     with pytest.raises(k.InputError, match=message):
         call()
+
+
+def test_instruments_survive_the_trip_to_a_worker():
+    assert pickle.loads(pickle.dumps(INSTRUMENTS)) == INSTRUMENTS
