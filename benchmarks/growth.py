@@ -50,7 +50,7 @@ def rows():
     yield Row("Peak memory at 100,000 paths", "10,000 paths", *peaks, 1.5, unit="MB", at_most=True)
     peak = peak_megabytes("run(market(1000, 100_000, 50), 8)")
     yield Row(
-        "Peak memory for 1,000 dealers, 100,000 CDS, a year", "2 GB", peak, 2048, 1, unit="MB", at_most=True
+        "Peak memory for 1,000 dealers, 100,000 CDS, a year", "2 GB", peak, 2000, 1, unit="MB", at_most=True
     )
 
 
