@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing, contextmanager
+from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,7 +20,7 @@ from .checkpoints import Checkpoints
 from .recording import Recording
 from .results import Result
 from .scenario import Scenario
-from .tallies import Tally
+from .tallies import Chunk, Tally
 from .workers import PathError, check_workers, chunks
 
 _LIBRARIES = ("creditsim", "numpy", "scipy", "pandas", "simpy")
@@ -153,39 +154,40 @@ def run(
 
 
 def simulate_scenario(scenario: Scenario, where: Execution, chunk_folder: Path | None) -> Result:
-    settings, layout, stored = scenario.settings, scenario.layout, Checkpoints(chunk_folder)
+    settings, layout = scenario.settings, scenario.layout
     batches = [
         Streams(settings.seed, min(layout.batch_size, settings.paths - first), first, settings.antithetic)
         for first in range(0, settings.paths, layout.batch_size)
     ]
-    missing = {streams for streams in batches if not stored.has(streams.first)}
     tally, met = Tally(), False
-    with closing(
-        chunks(
-            layout,
-            scenario.recording,
-            [each for each in batches if each in missing],
-            where.jobs,
-            where.scheduler,
-        )
-    ) as fresh:
-        for streams in batches:
-            if streams in missing or (chunk := stored.load(streams.first)) is None:
-                chunk = (
-                    next(fresh)
-                    if streams in missing
-                    else next(iter(list(chunks(layout, scenario.recording, [streams], 1, None))))
-                )
-                stored.save(streams.first, chunk)
+    with closing(_stored_or_fresh(scenario, batches, where, Checkpoints(chunk_folder))) as found:
+        for streams, chunk in zip(batches, found, strict=True):
             tally.add(chunk)
             if where.progress:
                 where.progress(streams.count)
-            if (
-                met := bool(settings.target_error)
-                and tally.within(settings.target_error)
-                and streams.first + streams.count >= _FEWEST_PATHS_TO_STOP
-            ):
+            enough = streams.first + streams.count >= _FEWEST_PATHS_TO_STOP
+            met = bool(settings.target_error) and tally.within(settings.target_error) and enough
+            if met:
                 break
     tables = tally.tables()
     outcome = {"paths": len(tables["paths"]), **({"target_met": met} if settings.target_error else {})}
     return Result(tables, describe(scenario) | outcome, scenario.files, scenario)
+
+
+def _stored_or_fresh(
+    scenario: Scenario, batches: list[Streams], where: Execution, stored: Checkpoints
+) -> Generator[Chunk, None, None]:
+    """Each batch's chunk in order: read back if it was kept, and otherwise run and then kept."""
+    work = partial(chunks, scenario.layout, scenario.recording)
+    missing = dict.fromkeys(streams for streams in batches if not stored.has(streams.first))
+    with closing(work(list(missing), where.jobs, where.scheduler)) as fresh:
+        for streams in batches:
+            if streams in missing:
+                chunk = next(fresh)
+            elif kept := stored.load(streams.first):
+                yield kept
+                continue
+            else:  # its file is damaged
+                (chunk,) = work([streams], 1, None)
+            stored.save(streams.first, chunk)
+            yield chunk

@@ -152,7 +152,7 @@ class PayoffDistribution:
         near_an_end = np.minimum(breaks[:-1] - breaks[0], breaks[-1] - breaks[1:]) < 0.9 * differences(breaks)
         self._interval, self.levels, self.weights = _nodes(breaks, near_an_end | (covered.cumsum()[:-1] > 0))
         self._breaks = len(breaks)
-        self.lowest, self.centre = float(breaks[0]), float(breaks[np.abs(breaks - profile.survival).argmin()])
+        self.centre = float(breaks[np.abs(breaks - profile.survival).argmin()])
         self._above_centre, self._below_centre = (
             1.0 * (self.levels > self.centre),
             1.0 * (self.levels < self.centre),

@@ -87,8 +87,8 @@ class FlatHazard(DefaultLaw):
 
 
 @attrs.frozen(slots=False)
-class PiecewiseHazard(DefaultLaw):
-    """`hazards[..., i]` holds up to `times[i]`, and the last one for ever. Leading axes are names."""
+class _HazardsAtTimes(DefaultLaw):
+    """One hazard for each of some times; a subclass says what holds between them."""
 
     times: tuple[float, ...] = attrs.field(
         converter=float_tuple, validator=[checks.future_time.listed, checks.increasing]
@@ -99,6 +99,11 @@ class PiecewiseHazard(DefaultLaw):
 
     def __attrs_post_init__(self) -> None:
         checks.same_length(times=self.times, hazards=self.hazards)
+
+
+@attrs.frozen(slots=False)
+class PiecewiseHazard(_HazardsAtTimes):
+    """`hazards[..., i]` holds up to `times[i]`, and the last one for ever. Leading axes are names."""
 
     @classmethod
     def from_survival(
@@ -137,18 +142,8 @@ class PiecewiseHazard(DefaultLaw):
 
 
 @attrs.frozen(slots=False)
-class LinearHazard(DefaultLaw):
+class LinearHazard(_HazardsAtTimes):
     """`hazards[..., i]` at `times[i]`, linear between them and flat outside. Leading axes are names."""
-
-    times: tuple[float, ...] = attrs.field(
-        converter=float_tuple, validator=[checks.future_time.listed, checks.increasing]
-    )
-    hazards: Array = attrs.field(
-        converter=frozen_array, eq=SAME_ARRAY, hash=False, validator=hazard_range.each
-    )
-
-    def __attrs_post_init__(self) -> None:
-        checks.same_length(times=self.times, hazards=self.hazards)
 
     @cached_property
     def _slopes(self) -> StepFunction:
