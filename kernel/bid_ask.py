@@ -1,21 +1,23 @@
 """Hazards and implied liquidity from bid and ask quotes together (Michielon et al.)."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Array, Values, clipped, distinct, plain
+from .arrays import Array, Values, distinct, plain
 from .checks import InputError
 from .conic import Conic
 from .curves import DiscountCurve
 from .distortions import Family, MinMaxVar, as_family
-from .distributions import PayoffDistribution, Tails
+from .distributions import PayoffDistribution
 from .isda import rows_and_losses
-from .laws import LinearHazard, PiecewiseHazard
+from .laws import DefaultLaw, LinearHazard, PiecewiseHazard
 from .models import Model
 from .rules import Quote
 from .solvers import root_between
@@ -27,6 +29,7 @@ _SHAPES: dict[str, type[PiecewiseHazard | LinearHazard]] = {
     "linear": LinearHazard,
 }
 _MOST_HAZARD, _MOST_STRESS, _FITTED = 100.0, 50.0, 1e-13
+_Pair: TypeAlias = tuple[float, float]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -112,28 +115,28 @@ def calibrate_bid_ask(
     terms, order = sorted_terms(contracts, Model(rate, PiecewiseHazard([1.0], [0.0]), 0.0))
     quotes = np.stack([rows, high.reshape(rows.shape)], axis=-1)[:, order]
     times, fitted = [each.maturity for each in terms], np.zeros((2, *rows.shape))
-    # Of its model's default law, a payoff's distribution takes only the knots.
+    # Of its model's default law, a payoff's distribution needs only the knots.
     riskless = law(times, np.zeros(len(times)))
     models = {loss: Model(rate, riskless, 1 - loss) for loss in distinct(losses).tolist()}
     # The cumulative hazard is linear in the hazards, so one curve for each gives every trial.
     basis = law(times, np.eye(len(times)))
+    at_maturities = basis.cumulative_hazard(np.array(times))
     for column, contract in enumerate(terms):
         for loss, model in models.items():
             payoff = PayoffDistribution(contract.claim(), [], model)
-            exposures = basis.cumulative_hazard(payoff.times)[: column + 1]
-            for row in np.flatnonzero(losses == loss).tolist():
-                bid, ask = quotes[row, column]
+            for row in (losses == loss).nonzero()[0].tolist():
+                bid, ask = quotes[row, column].tolist()
                 subject = f"the {contract.label} bid {bid:.10g} and ask {ask:.10g}" + f" in row {row}" * (
                     len(rows) > 1
                 )
                 if bid > ask:
                     raise InputError(f"{subject} are crossed; the bid must not exceed the ask")
-                known = fitted[0, row, :column] @ exposures[:-1]
-                tenor = _Tenor(
-                    payoff, known, exposures[-1], family, contract.dirty_value(quotes[row, column], model)
-                )
-                spread = contract.coupon + (bid + ask) / 2 / contract.maturity
-                guess = fitted[:, row, column - 1] if column else np.array([spread / loss, 0.05])
+                # The start takes the mid quote as the expected loss less the coupons, both undiscounted.
+                total = (contract.coupon * contract.maturity + (bid + ask) / 2) / loss
+                earlier, own = fitted[0, row].dot(at_maturities[:, column]), at_maturities[column, column]
+                guess = float((total - earlier) / own), float(fitted[1, row, column - 1]) if column else 0.02
+                targets = contract.dirty_value(quotes[row, column], model).tolist()
+                tenor = _Tenor(payoff, basis, fitted[0, row, :column], family, targets)
                 fitted[:, row, column] = tenor.solve(guess, subject)
     hazards, stress_levels = fitted.reshape(2, *low.shape)
     ordered = [contracts[index] for index in order]
@@ -142,85 +145,104 @@ def calibrate_bid_ask(
     )
 
 
-@attrs.frozen(eq=False)
 class _Tenor:
     """Two equations, for the dirty bid and ask in `targets`, in the last hazard and the stress level."""
 
-    payoff: PayoffDistribution
-    known: Array
-    exposure: Array
-    family: Family
-    targets: Array
+    def __init__(
+        self, payoff: PayoffDistribution, basis: DefaultLaw, earlier: Array, family: Family, targets: _Pair
+    ) -> None:
+        self._payoff, self._basis, self._earlier = payoff, basis, earlier
+        self._family, self._targets = family, targets
 
-    def tails(self, hazard: float) -> Tails:
-        return self.payoff.tails(-self.known - hazard * self.exposure)
+    def solve(self, guess: _Pair, subject: str) -> _Pair:
+        while True:  # ends, as each round marks more of the payoff's pieces as rough
+            exposures = self._basis.log_survival(self._payoff.times)
+            self._known = self._earlier.dot(exposures[: len(self._earlier)])
+            self._exposure = exposures[len(self._earlier)]
+            point = self._by_newton(*guess) if self._targets[0] < self._targets[1] else None
+            guess = point or self._by_brackets(subject)
+            if not self._payoff.refine(self._log_survival(guess[0])):
+                return guess
 
-    def gaps(self, tails: Tails, stress: float) -> Array:
-        distortion = self.family(float(stress))
-        prices = self.payoff.bid(tails, distortion), self.payoff.ask(tails, distortion)
-        return np.asarray(prices - self.targets)
+    def _log_survival(self, hazard: float) -> Array:
+        return np.asarray(self._known + hazard * self._exposure)
 
-    def solve(self, guess: Array, subject: str) -> Array:
-        point = self._by_newton(np.maximum(guess, 1e-3)) if self.targets[0] < self.targets[1] else None
-        return self._by_brackets(subject) if point is None else point
+    def _tails(self, hazard: float) -> Array:
+        return self._payoff.tails(self._log_survival(hazard))
 
-    def _by_newton(self, point: Array) -> Array | None:
-        """Quick from a fair start. While the gaps shrink fast, Broyden's update stands in for new slopes."""
-        slopes, step, last = np.eye(2), np.zeros(2), 0.0
+    def _gaps(self, tails: Array, stress: float) -> _Pair:
+        bid, ask = self._payoff.prices(tails, self._family(stress))
+        return bid - self._targets[0], ask - self._targets[1]
+
+    def _misfit(self, tails: Array, log_stress: float) -> complex:
+        """The gaps in the mid and in the log of the width, as one number: numpy is slow on a pair."""
+        low, high = self._gaps(tails, math.exp(log_stress))
+        width = self._targets[1] - self._targets[0]
+        return complex((low + high) / 2, width * math.log1p(max((high - low) / width, -1 + 1e-16)))
+
+    def _by_newton(self, hazard: float, stress: float) -> _Pair | None:
+        """Quick from a fair start, as the misfit is all but linear in the hazard and the log of the stress level.
+
+        While it shrinks fast, Broyden's update stands in for new slopes.
+        """
+        hazard, log_stress = min(max(hazard, 1e-3), 1.0), math.log(max(stress, 1e-3))
+        by_hazard = by_stress = 0j
+        hazard_step = stress_step = last = 0.0
         for _ in range(40):
-            tails = self.tails(point[0])
-            gaps = self.gaps(tails, point[1])
-            if (size := max(map(abs, gaps.tolist()))) < _FITTED:
-                return point
+            tails = self._tails(hazard)
+            if (size := abs(misfit := self._misfit(tails, log_stress))) < _FITTED:
+                return hazard, math.exp(log_stress)
             if size < last / 2:
-                relative = step / (point * point)
-                slopes += gaps[:, None] * (relative / relative.dot(step))
+                change = misfit / ((hazard_step / hazard) ** 2 + stress_step**2)
+                by_hazard += change * hazard_step / hazard**2
+                by_stress += change * stress_step
             else:
-                bump = 1e-6 * point + 1e-12
-                moved = (
-                    self.gaps(self.tails(point[0] + bump[0]), point[1]),
-                    self.gaps(tails, point[1] + bump[1]),
-                )
-                slopes = (np.array(moved).T - gaps[:, None]) / bump
-            (a, b), (c, d) = slopes.tolist()
-            if not abs(determinant := a * d - b * c) > 1e-30:
+                bump = 1e-6 * hazard + 1e-12
+                by_hazard = (self._misfit(self._tails(hazard + bump), log_stress) - misfit) / bump
+                by_stress = (self._misfit(tails, log_stress + 1e-4) - misfit) / 1e-4
+            if not abs(determinant := _cross(by_hazard, by_stress)) > 1e-30:
                 return None
-            step = np.array([[-d, b], [c, -a]]).dot(gaps) / determinant
-            wanted = point + step
-            point = clipped(wanted, point / 10, (_MOST_HAZARD, _MOST_STRESS))
-            if np.count_nonzero(point != wanted):
+            hazard_step = _cross(by_stress, misfit) / determinant
+            stress_step = _cross(misfit, by_hazard) / determinant
+            wanted = hazard + hazard_step, log_stress + stress_step
+            hazard = min(max(wanted[0], hazard / 10), _MOST_HAZARD)
+            log_stress = min(max(wanted[1], log_stress - 5), log_stress + 5, math.log(_MOST_STRESS))
+            if (hazard, log_stress) != wanted:
                 size = 0.0  # a step that was cut short says nothing of the slopes
-            elif size * size < last * _FITTED / 100:  # shrinking as they just did, the gaps are gone
-                return point
+            elif size * size < last * _FITTED / 100:  # shrinking as it just did, the misfit is gone
+                return hazard, math.exp(log_stress)
             last = size
         return None
 
-    def _by_brackets(self, subject: str) -> Array:
+    def _by_brackets(self, subject: str) -> _Pair:
         """Slow and sure: for each hazard the ask fixes the stress level, and the bid then fixes the hazard."""
 
-        def stress_for(tails: Tails) -> float:
-            return _root_or_end(lambda stress: self.gaps(tails, stress)[1], _MOST_STRESS)
+        def stress_for(tails: Array) -> float:
+            return _root_or_end(lambda stress: self._gaps(tails, stress)[1], _MOST_STRESS)
 
         def bid_gap(hazard: float) -> float:
-            tails = self.tails(hazard)
-            return float(self.gaps(tails, stress_for(tails))[0])
+            tails = self._tails(hazard)
+            return self._gaps(tails, stress_for(tails))[0]
 
-        hazard, stress = _root_or_end(lambda hazard: self.gaps(self.tails(hazard), 0.0)[1], _MOST_HAZARD), 0.0
-        if self.targets[0] < self.targets[1]:
+        hazard = _root_or_end(lambda hazard: self._gaps(self._tails(hazard), 0.0)[1], _MOST_HAZARD)
+        stress = 0.0
+        if self._targets[0] < self._targets[1]:
             hazard = _root_or_end(bid_gap, hazard)
-            stress = stress_for(self.tails(hazard))
-        gaps = self.gaps(self.tails(hazard), stress)
-        if np.abs(gaps).max() > 100 * _FITTED:
-            cure = (
-                "they are too low after the shorter quotes"
-                if gaps.max() > 100 * _FITTED
-                else "the ask is too high"
-            )
+            stress = stress_for(self._tails(hazard))
+        gaps = self._gaps(self._tails(hazard), stress)
+        if max(map(abs, gaps)) > 100 * _FITTED:
+            too_low = max(gaps) > 100 * _FITTED
+            cure = "they are too low after the shorter quotes" if too_low else "the ask is too high"
             raise InputError(
                 f"{subject} cannot both be reached with a hazard and a stress level of zero or more: {cure}; "
                 "check that they are decimals (1% is 0.01), or leave that tenor out"
             )
-        return np.array([hazard, stress])
+        return hazard, stress
+
+
+def _cross(one: complex, other: complex) -> float:
+    """The determinant of two columns."""
+    return one.real * other.imag - one.imag * other.real
 
 
 def _root_or_end(rising: Callable[[float], float], limit: float) -> float:

@@ -79,7 +79,7 @@ def _quoter(claim: Claim, beliefs: Beliefs, paths: int, seed: int) -> Callable[[
     if len(parts) == 1 and (split := split_share(part, model)):
         exact = PayoffDistribution(*split, model)
         tails = exact.tails(model.log_survival(exact.times))
-        return lambda distortion: ConicQuote(exact.bid(tails, distortion), exact.ask(tails, distortion))
+        return lambda distortion: ConicQuote(*exact.prices(tails, distortion))
     values = sampled_payoffs([claim], beliefs, paths, seed)[0]
 
     def sampled(distortion: Curve) -> ConicQuote:

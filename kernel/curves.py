@@ -25,6 +25,8 @@ class StepFunction:
         return self.rates.take(self.knots.searchsorted(time), -1)
 
     def integral(self, time: ArrayLike) -> Array:
+        if not len(self.knots):
+            return np.multiply.outer(self.rates[..., 0], time)
         piece = self.knots.searchsorted(time)
         area: Array = self._before.take(piece, -1) + self.rates.take(piece, -1) * (time - self._starts[piece])
         return area

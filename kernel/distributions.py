@@ -1,5 +1,6 @@
 """The exact distribution of a claim's discounted payoff, on levels at which it can be integrated."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,7 +18,11 @@ from .quadrature import ENDPOINT_NODES, ENDPOINT_WEIGHTS, NODES, WEIGHTS
 
 # A distortion fattens tails, so a share is followed until its probability underflows.
 _DEVIATIONS = 37.0
-_ALL_NODES, _ALL_WEIGHTS = np.append(NODES, ENDPOINT_NODES), np.append(WEIGHTS, ENDPOINT_WEIGHTS)
+# The rules for levels that no piece covers, that smooth ones cover, and that a rough one covers.
+_RULE_SIZES = np.array([1, len(NODES), len(ENDPOINT_NODES)])
+_RULE_STARTS = _RULE_SIZES.cumsum() - _RULE_SIZES
+_ALL_NODES = np.concatenate([[0.5], NODES, ENDPOINT_NODES])
+_ALL_WEIGHTS = np.concatenate([[1.0], WEIGHTS, ENDPOINT_WEIGHTS])
 
 
 class Pieces(NamedTuple):
@@ -31,13 +36,6 @@ class Pieces(NamedTuple):
     last: Array
     rough: Mask
     locate: Callable[[Indices, Array], Array]
-
-
-class Tails(NamedTuple):
-    """At each level, the probability of a payoff below it and above it. Each is a sum, so small ones stay exact."""
-
-    below: Array
-    above: Array
 
 
 def split_share(claim: Claim, model: Model) -> tuple[Claim, list[tuple[float, StockPayoff]]] | None:
@@ -101,10 +99,10 @@ def _beside_a_turn(rises: Array) -> Mask:
     return turns[:-1] | turns[1:]
 
 
-def _time_pieces(profile: Profile, model: Model) -> Pieces:
+def _time_pieces(profile: Profile) -> Pieces:
     edges = profile.edges
-    special_times = np.concatenate([edges[[0, -1]], model.default.knots, profile.turns])
-    distance = np.abs((edges[1:] + edges[:-1])[:, None] / 2 - special_times).min(axis=1)
+    singular = np.concatenate([edges[:1], profile.turns])
+    distance = np.abs((edges[1:] + edges[:-1])[:, None] / 2 - singular).min(axis=1)
     rough = (distance < 1.4 * differences(edges)) | _beside_a_turn(profile.last - profile.first)
     return Pieces(edges, profile.first, profile.last, rough, profile.time_of)
 
@@ -134,81 +132,99 @@ class PayoffDistribution:
     """Finds once where each piece crosses each level. `tails` then takes any survival curve, read at `times`."""
 
     def __init__(self, claim: Claim, shares: list[tuple[float, StockPayoff]], model: Model) -> None:
-        coarse = (
-            differences(edges := claim.edges).max(initial=0) > 0.3
-            or model.log_survival(np.asarray(edges[-1])) < -2
-        )
-        profile = Profile(claim, model, steep_cuts(model, claim.maturity) if coarse else None)
-        self._parts = [_time_pieces(profile, model)]
-        if shares:
-            self._parts.append(_share_pieces(shares, model, profile.survival))
-        atom = [] if shares else [profile.survival]
-        lows = np.concatenate([*(np.minimum(part.first, part.last) for part in self._parts), atom])
-        highs = np.concatenate([*(np.maximum(part.first, part.last) for part in self._parts), atom])
-        rough = np.concatenate([*(part.rough for part in self._parts), np.zeros(len(atom), dtype=bool)])
-        breaks = distinct(np.concatenate([lows, highs]))
-        self._low, self._high = breaks.searchsorted(lows), breaks.searchsorted(highs)
-        covered = np.bincount(self._low, rough, len(breaks)) - np.bincount(self._high, rough, len(breaks))
-        near_an_end = np.minimum(breaks[:-1] - breaks[0], breaks[-1] - breaks[1:]) < 0.9 * differences(breaks)
-        self._interval, self.levels, self.weights = _nodes(breaks, near_an_end | (covered.cumsum()[:-1] > 0))
-        self._breaks = len(breaks)
-        self.centre = float(breaks[np.abs(breaks - profile.survival).argmin()])
-        self._above_centre, self._below_centre = (
-            1.0 * (self.levels > self.centre),
-            1.0 * (self.levels < self.centre),
-        )
-        self._cross()
+        profile = Profile(claim, model)
+        log_survival = model.log_survival(profile.edges)
+        if log_survival[-1] < -2 or np.count_nonzero(differences(profile.edges) > 0.3):
+            profile.cut(steep_cuts(model, claim.maturity))
+            log_survival = model.log_survival(profile.edges)
+        self._defaults = _time_pieces(profile)
+        self._share = _share_pieces(shares, model, profile.survival) if shares else None
+        first, last, rough = self._defaults[1:4]
+        later = self._share[1:4] if self._share else ([profile.survival], [profile.survival], [False])
+        first, last = np.concatenate([first, later[0]]), np.concatenate([last, later[1]])
+        self._rough: Mask = np.concatenate([rough, later[2]])
+        self._breaks = distinct(np.concatenate([first, last]))
+        self._rising = last > first
+        self._low = self._breaks.searchsorted(np.minimum(first, last))
+        self._high = self._breaks.searchsorted(np.maximum(first, last))
+        self.centre = float(self._breaks[np.abs(self._breaks - profile.survival).argmin()])
+        self._rough |= self._thin_tailed(log_survival)
+        self._place_levels()
 
-    def _cross(self) -> None:
-        first_node = self._interval.searchsorted(self._low)
-        counts = self._interval.searchsorted(self._high) - first_node
-        piece = np.arange(len(counts)).repeat(counts)
-        self._node = np.arange(len(piece)) + (first_node - counts.cumsum() + counts)[piece]
-        self._crossings, offset = [], 0
-        for part in self._parts:
-            mine = (piece >= offset) & (piece < offset + len(part.first))
-            local, offset = piece[mine] - offset, offset + len(part.first)
-            self._crossings.append((local, part.locate(local, self.levels[self._node[mine]])))
-        # Each whole piece, and the parts of it below and above each level that it crosses, as a stretch between
-        # two points of its variable: its edges, then its crossings.
-        self._stretches = []
-        for part, (local, cuts) in zip(self._parts, self._crossings, strict=True):
-            whole, cut = np.arange(len(part.first)), np.arange(len(part.edges), len(part.edges) + len(cuts))
-            rising = (part.last > part.first)[local]
-            starts = np.concatenate([whole, np.where(rising, local, cut), np.where(rising, cut, local)])
-            ends = np.concatenate(
-                [whole + 1, np.where(rising, cut, local + 1), np.where(rising, local + 1, cut)]
+    def refine(self, log_survival: Array) -> bool:
+        """Add the levels that a curve other than the model's needs. True if it needed any: `times` has changed."""
+        if not np.count_nonzero(more := self._thin_tailed(log_survival) & ~self._rough):
+            return False
+        self._rough |= more
+        self._place_levels()
+        return True
+
+    def _thin_tailed(self, log_survival: Array) -> Mask:
+        """Pieces that outweigh all beyond one of their ends. A distortion is singular where a tail would run out."""
+        count, masses = len(self._defaults.first), np.zeros(len(self._low))
+        masses[:count] = default_masses(log_survival[:count], log_survival[1 : count + 1])
+        if not self._share:
+            masses[count] = math.exp(log_survival[count])
+        below = np.bincount(self._high, masses, len(self._breaks)).cumsum()[self._low]
+        above = np.bincount(self._low, masses, len(self._breaks))[::-1].cumsum()[::-1][self._high]
+        return np.asarray(np.minimum(below, above) < masses)
+
+    def _covered(self, pieces: Mask | None = None) -> Mask:
+        """The intervals between breaks that lie within one of some pieces, or of any."""
+        opened, closed = (np.bincount(end, pieces, len(self._breaks)) for end in (self._low, self._high))
+        return (opened - closed).cumsum()[:-1] > 0
+
+    def _place_levels(self) -> None:
+        breaks, rough = self._breaks, self._covered(self._rough)
+        if self._share:
+            rough |= np.minimum(breaks[:-1] - breaks[0], breaks[-1] - breaks[1:]) < 0.9 * differences(breaks)
+        interval, levels, self._weights = _nodes(breaks, self._covered() * (1 + rough))
+        self._past_centre = np.array([levels > self.centre, levels < self.centre], dtype=float)
+        # Each tail sums whole pieces from its own end, and adds the parts of those that cross the level.
+        top = 2 * len(breaks) - 1
+        self._whole = np.array([interval, top - 1 - interval])
+        first_node = interval.searchsorted(self._low)
+        counts = interval.searchsorted(self._high) - first_node
+
+        def stretches(part: Pieces, mine: slice) -> tuple[Array, Indices, Indices, Indices]:
+            """Points of the part's variable, the two that bound each stretch, and the sum that it enters."""
+            whole = np.arange(len(part.first))
+            piece = whole.repeat(counts[mine])
+            crossing = np.arange(len(piece))
+            node = crossing + (first_node[mine] - counts[mine].cumsum() + counts[mine])[piece]
+            cut, early = crossing + len(part.edges), len(levels) * ~self._rising[mine][piece]
+            return (
+                np.concatenate([part.edges, part.locate(piece, levels[node])]),
+                np.concatenate([whole, whole, piece, cut]),
+                np.concatenate([whole + 1, whole + 1, cut, piece + 1]),
+                np.concatenate(
+                    [*ends[:, mine], top + 1 + node + early, top + 1 + len(levels) + node - early]
+                ),
             )
-            self._stretches.append((np.concatenate([part.edges, cuts]), starts, ends))
-        self.times = self._stretches[0][0]
 
-    def tails(self, log_survival: Array) -> Tails:
-        _, starts, ends = self._stretches[0]
-        pieces, found = len(self._parts[0].first), default_masses(log_survival[starts], log_survival[ends])
-        masses, parts = found[:pieces], found[pieces:].reshape(2, -1)
-        survival = np.exp(log_survival[pieces : pieces + 1])
-        if len(self._parts) == 1:
-            masses = np.concatenate([masses, survival])
-        else:
-            (points, starts, ends), pieces = self._stretches[1], len(self._parts[1].first)
-            found = survival * normal_masses(points[starts], points[ends])
-            masses = np.concatenate([masses, found[:pieces]])
-            parts = np.concatenate([parts, found[pieces:].reshape(2, -1)], axis=1)
-        below = np.bincount(self._high, masses, self._breaks).cumsum()[self._interval]
-        above = np.bincount(self._low, masses, self._breaks)[:0:-1].cumsum()[::-1][self._interval]
-        return Tails(
-            np.add(below, np.bincount(self._node, parts[0], len(below)), dtype=float),
-            np.add(above, np.bincount(self._node, parts[1], len(above)), dtype=float),
-        )
+        ends, count = np.array([self._high, top - self._low]), len(self._defaults.first)
+        self.times, self._starts, self._ends, cells = stretches(self._defaults, slice(count))
+        self._given_survival, later_cells = np.ones(2), ends[:, -1]
+        if self._share:
+            points, starts, stops, later_cells = stretches(self._share, slice(count, None))
+            self._given_survival = normal_masses(points[starts], points[stops])
+        self._cells = np.concatenate([cells, later_cells])
 
-    def bid(self, tails: Tails, distortion: Curve) -> float:
-        """The Choquet integral, taken outward from a central level so that a long tail cannot cancel."""
-        weighted = distortion(np.where(tails.below < 0.5, tails.below, 1.0 - tails.above))
-        return self.centre + float(self.weights.dot(self._above_centre - weighted))
+    def tails(self, log_survival: Array) -> Array:
+        """Two rows: the chance of a payoff below each level, and above it. Small ones are sums, so stay exact."""
+        defaults = default_masses(log_survival[self._starts], log_survival[self._ends])
+        survivals = math.exp(log_survival[len(self._defaults.first)]) * self._given_survival
+        wholes = 2 * len(self._breaks)
+        sums = np.bincount(self._cells, np.concatenate([defaults, survivals]), wholes + self._whole.size)
+        tails: Array = sums[:wholes].reshape(2, -1).cumsum(1).take(self._whole) + sums[wholes:].reshape(2, -1)
+        # A share's levels are so far apart that a sum's rounding near 1 would show.
+        return np.where(tails < 0.5, tails, 1.0 - tails[::-1]) if self._share else tails
 
-    def ask(self, tails: Tails, distortion: Curve) -> float:
-        weighted = distortion(np.where(tails.above < 0.5, tails.above, 1.0 - tails.below))
-        return self.centre + float(self.weights.dot(weighted - self._below_centre))
+    def prices(self, tails: Array, distortion: Curve) -> tuple[float, float]:
+        """Bid and ask: Choquet integrals, taken outward from a central level so that a long tail cannot cancel."""
+        weighted = np.asarray(distortion(tails.ravel())).reshape(2, -1)
+        lost, gained = (weighted - self._past_centre).dot(self._weights).tolist()
+        return self.centre - lost, self.centre + gained
 
 
 def normal_masses(lows: Array, highs: Array) -> Array:
@@ -216,11 +232,11 @@ def normal_masses(lows: Array, highs: Array) -> Array:
     return np.asarray(np.abs(special.ndtr(side * highs) - special.ndtr(side * lows)))
 
 
-def _nodes(breaks: Array, rough: Mask) -> tuple[Indices, Array, Array]:
+def _nodes(breaks: Array, rules: Indices) -> tuple[Indices, Array, Array]:
     """Each node's interval between breaks, its level and its weight."""
-    counts = np.where(rough, len(ENDPOINT_NODES), len(NODES))
+    counts = _RULE_SIZES[rules]
     interval = np.arange(len(counts)).repeat(counts)
-    within = np.arange(len(interval)) - (counts.cumsum() - counts - rough * len(NODES))[interval]
+    within = np.arange(len(interval)) - (counts.cumsum() - counts - _RULE_STARTS[rules])[interval]
     widths = differences(breaks)[interval]
     levels = breaks[interval] + widths * _ALL_NODES[within]
     return interval, levels, widths * _ALL_WEIGHTS[within]

@@ -25,7 +25,8 @@ class FlowTable:
             model, np.concatenate([[0.0], *(each.leg.edges for claim in claims for each in claim.holdings)])
         )
         ends = self.edges[1:]
-        self.discounted, self.fixed = np.zeros((2, len(claims), 3, len(ends)))
+        self.coefficients = np.zeros((2, len(claims), 3, len(ends)))
+        self.discounted, self.fixed = self.coefficients
         payments = [(NO_TIMES.astype(np.intp), NO_TIMES, NO_TIMES)]
         for row, claim in enumerate(claims):
             for holding in claim.holdings:

@@ -1,12 +1,14 @@
 """A claim's discounted payoff as a function of the default time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .arrays import Array, Indices, Mask, clipped, distinct
+from .arrays import NO_TIMES, Array, Indices, clipped, differences, distinct
 from .checks import NotCoveredError
 from .claims import Claim
 from .factor_laws import decayed_time
-from .flow_table import STREAM, TIMES_DEFAULT_TIME, FlowTable
+from .flow_table import FlowTable
 from .flows import MarketValue, StockPayoff
 from .models import Beliefs, Model
 from .payouts import DefaultAt, payout
@@ -34,53 +36,94 @@ def on_default_time_alone(claim: Claim, beliefs: Beliefs, rule: str) -> list[tup
     return parts
 
 
+class _Arcs(NamedTuple):
+    """Smooth stretches of a payoff. Each has the slope D(t) (level + ramp t) + steady, where D discounts."""
+
+    origin: Array
+    at_origin: Array
+    factor: Array
+    forward: Array
+    level: Array
+    ramp: Array
+    growth: Array
+    steady: Array
+
+    def value(self, time: Array) -> Array:
+        elapsed = time - self.origin
+        annuity = decayed_time(self.forward, elapsed)
+        change = (self.level + self.ramp * time) * annuity + self.growth * (elapsed - annuity)
+        return self.at_origin + self.factor * change + self.steady * elapsed
+
+    def slope(self, time: Array) -> Array:
+        factor: Array = self.factor * np.exp(self.forward * (self.origin - time))
+        return factor * (self.level + self.ramp * time) + self.steady
+
+    def turning_points(self, ends: Array) -> Array:
+        """The slope turns at most once in an arc, so either side of that turn holds at most one root."""
+        bend = self.ramp * self.forward
+        turn = np.divide(
+            self.ramp - self.forward * self.level, bend, ends.copy(), where=np.abs(bend) > 1e-200
+        )
+        points = np.array([self.origin, clipped(turn, self.origin, ends), ends])
+        signs = np.sign(self.slope(points))
+        half, arc = (signs[:-1] * signs[1:] < 0).nonzero()
+        if not len(arc):
+            return NO_TIMES
+        turning, low, sign = _Arcs(*(each[arc] for each in self)), points[half, arc], signs[half, arc]
+        width = points[half + 1, arc] - low
+        for _ in range(50):
+            width /= 2
+            low += width * (sign * turning.slope(low + width) > 0)
+        return np.asarray(low)
+
+
 class Profile:
     """Value at the model's time of the flows after it, cut into pieces on which it is smooth and monotone.
 
     `first` and `last` are its limits at the two ends of each piece, and `survival` its value with no default.
     """
 
-    def __init__(self, claim: Claim, model: Model, cuts: Array | None = None) -> None:
-        self._model = model
+    def __init__(self, claim: Claim, model: Model) -> None:
         nested = [each for each in claim.holdings if isinstance(each.leg, MarketValue)]
         table = FlowTable([claim, *(each.leg.underlying * each.size for each in nested)], model)  # type: ignore[union-attr]
-        self.edges = table.edges[table.edges <= max(claim.maturity, model.time)]
-        self._origins, count = self.edges[:-1], len(self.edges) - 1
-        ends = np.array([np.inf, *(each.leg.edges[-1] for each in nested)])
-        weights = (self._origins < ends[:, None])[:, None] / model.discount.factor(model.time)
-        stream, level, self._growth = (table.discounted[..., :count] * weights).sum(axis=0)
-        fixed = (table.fixed[..., :count] * weights).sum(axis=0)
-        self._steady = fixed[STREAM] + fixed[TIMES_DEFAULT_TIME]
-        self._forwards = model.discount.forward_rate(self.edges[1:])
-        # The slope is D(t) (level + ramp t), plus the steady part.
-        self._level, self._ramp = (
-            stream + self._growth - self._forwards * level,
-            -self._forwards * self._growth,
-        )
-        self._factors = model.discount.factor(self._origins)
-        values = payout(
-            claim, model, DefaultAt(model, np.concatenate([np.nextafter(self._origins, np.inf), [np.inf]]))
-        )
-        self._at_origins, self.survival = values[:-1], float(values[-1])
+        edges = table.edges[table.edges <= max(claim.maturity, model.time)] if nested else table.edges
+        origins, widths, factors = edges[:-1], differences(edges), model.discount.factor(edges)
+        forwards, now, factors = model.discount.forward_rate(edges[1:]), factors[0], factors[:-1]
+        coefficients = table.coefficients[:, 0, :, : len(origins)] / now
+        (stream, level, growth), (fixed_stream, fixed_level, fixed_growth) = coefficients
+        # The payoff for a default just after each edge: what survival has earned so far, and what default pays.
+        values = table.on_survival(model.time)[0, : len(edges)] / now
+        values[1:] += stream * factors * decayed_time(forwards, widths) + fixed_stream * widths
+        values = values.cumsum()
+        values[:-1] += factors * (level + growth * origins) + fixed_level + fixed_growth * origins
+        for row, each in enumerate(nested, 1):
+            just_after = np.append(np.nextafter(origins, np.inf), np.inf)
+            values += payout(Claim((each,)), model, DefaultAt(model, just_after))
+            coefficients += (
+                table.coefficients[:, row, :, : len(origins)] * (origins < each.leg.edges[-1]) / now
+            )
+        slope = stream + growth - forwards * level, -forwards * growth
+        arcs = _Arcs(origins, values[:-1], factors, forwards, *slope, growth, fixed_stream + fixed_growth)
 
-        self.turns = self._turning_points()
-        extra = np.empty(0) if cuts is None else cuts[(cuts > self.edges[0]) & (cuts < self.edges[-1])]
-        self.edges = distinct(np.concatenate([self.edges, self.turns, extra]))
-        self._parent = self._origins.searchsorted(self.edges[:-1], side="right") - 1
-        self.first, self.last = self.value(
-            np.arange(len(self._parent)), np.array([self.edges[:-1], self.edges[1:]])
-        )
+        self.edges, self._columns, self.survival = edges, np.array(arcs), float(values[-1])
+        self.first, self.last = arcs.at_origin, arcs.value(edges[1:])
+        self.turns = arcs.turning_points(edges[1:])
+        if len(self.turns):
+            self.cut(self.turns)
+
+    def cut(self, times: Array) -> None:
+        """Split the pieces at any of `times` that fall inside them."""
+        edges = distinct(np.concatenate([self.edges, clipped(times, self.edges[0], self.edges[-1])]))
+        self._columns = self._columns.take(self.edges.searchsorted(edges[:-1], side="right") - 1, 1)
+        self.edges = edges
+        self.first, self.last = _Arcs(*self._columns).value(np.array([edges[:-1], edges[1:]]))
+
+    def _arcs(self, piece: Indices) -> _Arcs:
+        return _Arcs(*self._columns.take(piece, 1))
 
     def value(self, piece: Indices, time: Array) -> Array:
         """The payoff for a default at `time`, within `piece`."""
-        parent = self._parent[piece]
-        level, ramp = self._level[parent], self._ramp[parent]
-        elapsed = time - self._origins[parent]
-        annuity = decayed_time(self._forwards[parent], elapsed)
-        change = (level + ramp * time) * annuity + self._growth[parent] * (elapsed - annuity)
-        return np.asarray(
-            self._at_origins[parent] + self._factors[parent] * change + self._steady[parent] * elapsed
-        )
+        return self._arcs(piece).value(time)
 
     def at(self, time: Array) -> Array:
         """The payoff for a default at any time after the model's; infinity stands for none."""
@@ -89,44 +132,16 @@ class Profile:
         inside = np.minimum(time, self.edges[-1])
         return np.where(time > inside, self.survival, self.value(self.edges[1:].searchsorted(inside), inside))
 
-    def _slope(self, parent: Indices, time: Array) -> Array:
-        level, ramp = self._level[parent], self._ramp[parent]
-        factor = self._factors[parent] * np.exp(-self._forwards[parent] * (time - self._origins[parent]))
-        return np.asarray(factor * (level + ramp * time) + self._steady[parent])
-
-    def _turning_points(self) -> Array:
-        """The slope turns at most once in a piece, so either side of that turn holds at most one root."""
-        parent, ends = np.arange(len(self._origins)), self.edges[1:]
-        level, ramp = self._level[parent], self._ramp[parent]
-        bends: Mask = np.abs(ramp * self._forwards) > 1e-200
-        turn = np.where(
-            bends, (ramp - self._forwards * level) / np.where(bends, self._forwards * ramp, 1), ends
-        )
-        points = np.array([self._origins, clipped(turn, self._origins, ends), ends])
-        signs = np.sign(self._slope(parent, points))
-        half, parent = (signs[:-1] * signs[1:] < 0).nonzero()
-        low, sign = points[half, parent], signs[half, parent]
-        width = points[half + 1, parent] - low
-        for _ in range(50 if len(low) else 0):
-            width /= 2
-            low += width * (sign * self._slope(parent, low + width) > 0)
-        return np.asarray(low)
-
     def time_of(self, piece: Indices, value: Array) -> Array:
         """The default time in `piece` at which the payoff is `value`."""
-        low, high = self.edges[piece], self.edges[piece + 1]
-        rise = (self.last - self.first)[piece]
-        time = clipped(low + (high - low) * (value - self.first[piece]) / rise, low, high)
-        rounding = 4e-16 * max(np.abs(self.first).max(initial=0), np.abs(self.last).max(initial=0))
+        arcs, low, high = self._arcs(piece), self.edges[piece], self.edges[1:][piece]
+        chord = ((self.last - self.first) / differences(self.edges))[piece]
+        time = clipped(low + (value - self.first[piece]) / chord, low, high)
+        rounding = 4e-16 * np.abs(np.concatenate([self.first, self.last])).max(initial=0)
         for _ in range(60):
-            gap = self.value(piece, time) - value
-            if not np.count_nonzero(unsettled := np.abs(gap) > rounding):
+            gap, slope = arcs.value(time) - value, arcs.slope(time)
+            step = (np.abs(gap) > rounding) * gap / np.where(slope / chord > 0, slope, chord)
+            time, before = clipped(time - step, low, high), time
+            if not np.count_nonzero(np.abs(time - before) > 1e-9):  # Newton's next step would be rounding
                 break
-            slope = self._slope(self._parent[piece], time)
-            step = clipped(
-                time - unsettled * gap / np.where(slope * rise > 0, slope, rise / (high - low)), low, high
-            )
-            if np.abs(step - time).max() < 1e-14:
-                break
-            time = step
-        return np.asarray(time)
+        return time

@@ -291,3 +291,14 @@ def test_the_hedged_bid_is_the_least_price_over_measures_that_price_the_hedge():
     dual = linprog(payoff, events, distortion(events @ chances), [[1] * 4, hedge], [1, 0.63])
     quote = k.HedgedConic(distortion, [(ZeroBond(2), 0.63)]).quote(Bond([1, 2, 3], [1, -2, 3]), model)
     assert quote.bid == approx(dual.fun, abs=1e-7)
+
+
+def test_calibration_is_exact_where_the_first_hazard_all_but_vanishes():
+    """The chance of an early default then runs out at the first knot, where the distortion is singular."""
+    hazards, times = [1e-5, 0.2, 0.05], [(cds.maturity - cds.trade_date).days / 365 for cds in STRIP]
+    model, rule = k.Model(0.0, k.PiecewiseHazard(times, hazards), 0.4), k.Conic(k.MinMaxVar(1.0))
+    quotes = [rule.quote(cds, model) for cds in STRIP]
+    bids, asks = np.transpose([(each.bid, each.ask) for each in quotes]) + STRIP[0].accrued
+    fit = k.calibrate_bid_ask(STRIP, bids, asks, 0.0, 0.4)
+    assert fit.hazards == approx(hazards, abs=1e-10)
+    assert np.abs([fit.errors.bid, fit.errors.ask]).max() < 1e-12
