@@ -145,7 +145,7 @@ class StandardCDS(CreditSwap):
     @property
     def accrual_starts(self) -> list[dt.date]:
         """The first day of each coupon period."""
-        return dates.accrual_starts(self.trade_date, self.maturity)
+        return list(map(dt.date.fromordinal, dates.accrual_days(self.trade_date, self.maturity)))
 
     @property
     def payment_dates(self) -> list[dt.date]:

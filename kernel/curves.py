@@ -1,6 +1,6 @@
 """Discount curves."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Array, Values, differences, float_tuple, plain
+
+_DISTANT = np.array([1.0, 30.0, 1e6])
 
 
 class StepFunction:
@@ -25,14 +27,12 @@ class StepFunction:
         return self.rates.take(self.knots.searchsorted(time), -1)
 
     def integral(self, time: ArrayLike) -> Array:
-        if not len(self.knots):
-            return np.multiply.outer(self.rates[..., 0], time)
         piece = self.knots.searchsorted(time)
         area: Array = self._before.take(piece, -1) + self.rates.take(piece, -1) * (time - self._starts[piece])
         return area
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen
 class DiscountCurve:
     """Discount factors at `times` (years), log-linear between them. The last forward rate extends."""
 
@@ -40,6 +40,8 @@ class DiscountCurve:
         converter=float_tuple, validator=[checks.non_negative.listed, checks.increasing]
     )
     factors: tuple[float, ...] = attrs.field(converter=float_tuple, validator=checks.positive.listed)
+    _forwards: StepFunction = attrs.field(init=False, repr=False, eq=False)
+    _log_factors: tuple[Array, Array] = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         checks.same_length(times=self.times, factors=self.factors)
@@ -47,26 +49,27 @@ class DiscountCurve:
             raise checks.InputError(
                 f"factors is {checks.shown(self.factors)}; at time 0 it must be 1, and later points must follow"
             )
+        skip = int(self.times[0] == 0)
+        times, logs = np.array((0.0, *self.times[skip:])), np.log((1.0, *self.factors[skip:]))
+        forwards = StepFunction(times[1:], -differences(logs) / differences(times))
+        # np.interp is quick but does not extend a line, so distant points stand for that.
+        points = np.concatenate([-_DISTANT[::-1], times[:-1], times[-1] + _DISTANT[-1:]])
+        object.__setattr__(self, "_forwards", forwards)
+        object.__setattr__(self, "_log_factors", (points, -forwards.integral(points)))
 
     @staticmethod
     def flat(rate: float) -> "DiscountCurve":
         """The curve of one continuously compounded rate."""
         return _flat_curve(checks.interest_rate.number("rate", rate))
 
-    @cached_property
-    def _forwards(self) -> StepFunction:
-        skip = int(self.times[0] == 0)
-        times, logs = np.array((0.0, *self.times[skip:])), np.log((1.0, *self.factors[skip:]))
-        return StepFunction(times[1:], -differences(logs) / differences(times))
-
     @property
     def knots(self) -> Array:
         """Times at which the forward rate changes."""
         return self._forwards.knots
 
-    def factor(self, time: ArrayLike) -> Values:
+    def factor(self, time: Values) -> Values:
         """Value at time 0 of one unit paid at `time`."""
-        return plain(np.exp(-self._forwards.integral(time)))
+        return plain(np.exp(np.interp(time, *self._log_factors)))
 
     def after(self, time: float) -> "DiscountCurve":
         """The forward curve, with `time` as its time 0."""

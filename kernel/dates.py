@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+from bisect import bisect_left
+from functools import cache
 from typing import TypeAlias
 
 from .checks import MAX_YEARS, InputError, shown
@@ -78,13 +80,17 @@ def standard_maturity(trade_date: DateLike, tenor: str, roll: str = "semiannual"
     return maturity
 
 
-def accrual_starts(trade_date: dt.date, maturity: dt.date) -> list[dt.date]:
-    """Start of each coupon period, from the one that holds the step-in day to the last."""
-    step_in = trade_date + _ONE_DAY
+@cache
+def _coupon_day(month_count: int) -> int:
+    return following(_twentieth(month_count)).toordinal()
+
+
+def accrual_days(trade_date: dt.date, maturity: dt.date) -> list[int]:
+    """Start of each coupon period as a date's ordinal, from the one that holds the step-in day to the last."""
+    step_in, end = trade_date + _ONE_DAY, maturity.toordinal()
     month_count = _last_roll(step_in, 3)
-    first = following(_twentieth(month_count))
-    if first > step_in or first >= maturity:
+    if (first := _coupon_day(month_count)) > step_in.toordinal() or first >= end:
         month_count -= 3
     # A period that would start in the month after the maturity, or later, cannot count.
-    months = range(month_count, 12 * maturity.year + maturity.month, 3)
-    return [start for start in map(following, map(_twentieth, months)) if start < maturity]
+    days = list(map(_coupon_day, range(month_count, 12 * maturity.year + maturity.month, 3)))
+    return days[: bisect_left(days, end)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import NO_TIMES, Array
+from .arrays import NO_TIMES, Array, Values
 from .claims import Claim
 from .flows import DefaultPayment, Payments, Stream
 from .models import Model
@@ -38,12 +38,7 @@ class FlowTable:
                     table = self.discounted if leg.discounted else self.fixed
                     table[row, STREAM] += size * leg.rate * (ends <= leg.maturity)
                 elif isinstance(leg, DefaultPayment):
-                    covered, level, times = leg.period(ends)
-                    table = self.discounted if times is None else self.fixed
-                    scale = covered * (size if times is None else size * model.discount.factor(times))
-                    table[row, AT_DEFAULT] += scale * (level + leg.per_recovery * model.recovery)
-                    if leg.slope:
-                        table[row, TIMES_DEFAULT_TIME] += scale * leg.slope
+                    self._add_default_payment(row, leg, size, model)
         self._pay_cells, self._pay_times, self._pay_values = map(np.concatenate, zip(*payments, strict=True))
         # Each table that is not all zeros, and whether its amounts are discounted.
         self.tables = [
@@ -52,11 +47,26 @@ class FlowTable:
             if np.count_nonzero(table)
         ]
 
+    def _add_default_payment(self, row: int, leg: DefaultPayment, size: float, model: Model) -> None:
+        bounds = self.edges.searchsorted(leg.edges)  # each is an edge, or lies before the first
+        covered, pieces = slice(bounds[0], bounds[-1]), bounds[1:] - bounds[:-1]
+        table = self.discounted if leg.times is None else self.fixed
+        scale = size if leg.times is None else size * model.discount.factor(leg.times)
+
+        def add(kind: int, by_period: Values) -> None:
+            table[row, kind, covered] += by_period.repeat(pieces) if np.size(by_period) > 1 else by_period
+
+        add(AT_DEFAULT, scale * (leg.intercepts + leg.per_recovery * model.recovery))
+        if leg.slope:
+            add(TIMES_DEFAULT_TIME, scale * leg.slope)
+
     def on_survival(self, time: float) -> Array:
         """Value at time 0 of the payments after `time` that need survival to each edge: rows by edges."""
         shape = len(self.fixed), len(self.edges)
         values = self._pay_values * (self._pay_times > time)
-        return np.bincount(self._pay_cells, values, shape[0] * shape[1]).reshape(shape).astype(float)
+        return (
+            np.bincount(self._pay_cells, values, shape[0] * shape[1]).reshape(shape).astype(float, copy=False)
+        )
 
     def values(self, model: Model) -> Array:
         """Value at the model's time of the flows after it. Claims are on the last axis."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import NO_TIMES, Array
+from .checks import InputError
 
 if TYPE_CHECKING:
     from .claims import Claim
@@ -70,13 +71,23 @@ class DefaultPayment:
     per_recovery: float = 0.0
     times: Array | None = attrs.field(converter=_optional_floats, default=None)
 
+    def __attrs_post_init__(self) -> None:
+        for name, values in (("amounts", self.amounts), ("times", self.times)):
+            if values is not None and len(values) not in (1, len(self.edges) - 1):
+                raise InputError(
+                    f"{name} has {len(values)} entries for {len(self.edges)} edges; give one, or one for each period"
+                )
+
+    @property
+    def intercepts(self) -> Array:
+        """Each period's amount less slope * its start; one entry if all are the same."""
+        return self.amounts - self.slope * self.edges[:-1] if self.slope else self.amounts
+
     def period(self, default_time: Array) -> tuple[Array, Array, Array | None]:
-        """For each default time: 1 if covered, else 0; its period's amount less slope * start; its pay time."""
+        """For each default time: 1 if covered, else 0; its period's intercept; its pay time."""
         index = self.edges.searchsorted(default_time) - 1
         covered = ((default_time > self.edges[0]) & (default_time <= self.edges[-1])).astype(float)
-        level = self.amounts.take(index, mode="clip")
-        if self.slope:
-            level = level - self.slope * self.edges.take(index, mode="clip")
+        level = self.intercepts.take(index, mode="clip")
         return covered, level, None if self.times is None else self.times.take(index, mode="clip")
 
 

@@ -28,11 +28,17 @@ class Bands(NamedTuple):
 
     def solve(self, step: float, rate: Array | float, right: Array) -> Array:
         """Z in Z - step * (operator - rate) Z = right. Lines of a plane are solved end to end, as one."""
-        # The system is divided by -step, so that the outer bands need no scaling.
-        diagonal, scaled = self.middle - (rate + 1 / step), right * (-1 / step)
-        lower, upper = self.lower.ravel()[1:], self.upper.ravel()[:-1]
-        solution: Array = dgtsv(lower, diagonal.ravel(), upper, scaled.ravel(), False, True, False, True)[3]
-        return solution.reshape(right.shape)
+        rates = rate if isinstance(rate, float) else np.broadcast_to(rate, right.shape).ravel()
+        lower, middle, upper = (band.ravel() for band in self)
+        return _implicit_step(lower[1:], middle, upper[:-1], step, rates, right.ravel()).reshape(right.shape)
+
+
+def _implicit_step(
+    lower: Array, middle: Array, upper: Array, step: float, rate: Array | float, right: Array
+) -> Array:
+    # The system is divided by -step, so that the outer bands need no scaling.
+    solution: Array = dgtsv(lower, middle - (rate + 1 / step), upper, right * (-1 / step), 0, 1, 0, 1)[3]
+    return solution
 
 
 def bands(nodes: Array, variance: Array | float, drift: Array | float) -> Bands:
@@ -100,10 +106,10 @@ class Line:
     """One state variable."""
 
     def __init__(self, operator: Bands) -> None:
-        self._operator = operator
+        self._bands = operator.lower[1:], operator.middle, operator.upper[:-1]
 
     def solve(self, step: float, rate: Array | float, right: Array, guess: Array) -> Array:
-        return self._operator.solve(step, rate, right)
+        return _implicit_step(*self._bands, step, rate, right)
 
 
 class Plane:

@@ -135,10 +135,9 @@ def _for_each_contract(
 ) -> list[Values]:
     """Run `convert` once for each distinct contract, and put its results in the shape of the inputs."""
     distinct: dict[Swap, int] = {}
-    if isinstance(cds, Sequence):
-        which = np.array([distinct.setdefault(each, len(distinct)) for each in cds], dtype=int)
-    else:
-        which = np.array(distinct.setdefault(cds, 0))
+    which = np.array(
+        [distinct.setdefault(each, len(distinct)) for each in cds] if isinstance(cds, Sequence) else 0
+    )
     losses = 1 - checks.below_one.array("recovery", recovery)
     try:
         shape = np.broadcast(which, quotes, losses).shape
@@ -148,12 +147,14 @@ def _for_each_contract(
     zeros = np.zeros(shape)
     if not zeros.size:
         raise InputError("there are no quotes; give at least one contract and one quote")
-    which, quotes, losses = ((each + zeros).reshape(-1, 1) for each in (which, quotes, losses))
-    results: list[Array] = []
+    quotes, losses = (quotes + zeros).reshape(-1, 1), (losses + zeros).reshape(-1, 1)
+    if not isinstance(cds, Sequence):
+        return [plain(part.reshape(shape)) for part in convert(Strip([cds], rate), quotes, losses)]
+    which, results = (which + zeros).ravel(), list[Array]()
     for contract, index in distinct.items():
-        chosen = (which == index).nonzero()[0] if len(distinct) > 1 else slice(None)
+        chosen = (which == index).nonzero()[0]
         parts = convert(Strip([contract], rate), quotes[chosen], losses[chosen])
         results = results or [np.empty(quotes.shape) for _ in parts]
         for result, part in zip(results, parts, strict=True):
             result[chosen] = part
-    return [plain(result.reshape(shape)) for result in results]
+    return [result.reshape(shape) for result in results]

@@ -196,7 +196,7 @@ class Lattice:
             if rate_by_sign is None:
                 middle = solve(step, hazard + rate, right, later)
             else:
-                positive = later + change > 0.0
+                positive = later > -change
                 above, below = hazard + rate_by_sign[0], hazard + rate_by_sign[1]
                 for _ in range(3):
                     middle = solve(step, np.where(positive, above, below), right, later)
@@ -204,9 +204,8 @@ class Lattice:
                         positive.tobytes() == (positive := middle > 0.0).tobytes()
                     ):  # the quickest test of equality
                         break
-                change = middle - later
-            middles[index] = middle
-            values[index] = later = middle if implicit else middle + middle - later
+            middles[index], change = middle, middle - later
+            values[index] = later = middle if implicit else middle + change
         return Sweep(values, middles)
 
     def now(self, values: Array) -> float:

@@ -11,7 +11,7 @@ from . import checks
 from .arrays import Array, Mask, clipped, differences
 from .checks import InputError
 from .curves import DiscountCurve
-from .flow_table import AT_DEFAULT, TIMES_DEFAULT_TIME, FlowTable
+from .flow_table import AT_DEFAULT, STREAM, TIMES_DEFAULT_TIME, FlowTable
 from .laws import MAX_HAZARD, FlatHazard
 from .models import Model
 from .quadrature import flat_integrals
@@ -21,7 +21,8 @@ from .swaps import Swap, SwapTerms, swap_terms
 _ROUNDING = 1e-14
 _NAMES_A_BLOCK = 128  # keeps a step's arrays in the processor's cache
 # Newton's table of slopes grows with the cube of the contracts, and quotes barely tell high hazards apart.
-_NEWTON_CONTRACTS, _NEWTON_HAZARD, _NEWTON_STEPS = 48, 10.0, 12
+_NEWTON_CONTRACTS, _NEWTON_HAZARD, _NEWTON_STEPS = 48, 10.0, 16
+_ROUGH_STEPS = 2
 _NO_DEFAULT = FlatHazard(0.0)
 
 
@@ -60,18 +61,21 @@ class Strip:
             model.discount.factor(edges[:-1]),
         )
         self._spans = differences(self._knots)
-        # How long each hazard has acted by each edge, and which acts on each piece.
-        self._elapsed = clipped(edges - self._knots[:-1, None], 0.0, self._spans[:, None])
+        # Minus how long each hazard has acted by each edge, and which acts on each piece.
+        self._decay = clipped(self._knots[:-1, None] - edges, -self._spans[:, None], 0.0)
         self._acting = self._knots[1:-1].searchsorted(edges[1:])
-        self._scale = 1 / model.discount.factor(np.array([each.settlement for each in self.terms] * 2))
+        self._scale = 1 / model.discount.factor([[each.settlement] for each in self.terms] * 2)
         parts = [table.on_survival(0.0), *(each.reshape(len(claims), -1) for each, _ in table.tables)]
-        self._weights = np.concatenate(parts, axis=1).T * self._scale
+        self._weights = (np.concatenate(parts, axis=1) * self._scale).T
         # Survival to the first edge is 1, so the refund of accrued can stand there.
         self._weights[0, len(self.terms) :] -= [each.accrued for each in self.terms]
 
-    def _integrals(self, hazards: Array) -> Array:
-        """What `_weights` multiplies: survival to each edge, and the integrals over each piece."""
-        survival, acting = np.exp((-hazards).dot(self._elapsed)), hazards.take(self._acting, 1)
+    def _survival(self, hazards: Array) -> Array:
+        return np.asarray(np.exp(hazards.dot(self._decay)))
+
+    def _exact(self, hazards: Array, survival: Array) -> Array:
+        """The legs. `_weights` multiplies survival to each edge, and then the integrals over each piece."""
+        acting = hazards.take(self._acting, 1)
         parts = [survival]
         for _, discounted in self._table.tables:
             forwards, discounts = (
@@ -80,24 +84,26 @@ class Strip:
             parts.append(
                 flat_integrals(acting, forwards, self._starts, self._widths, survival[:, :-1] * discounts)
             )
-        return np.concatenate(parts, axis=1)
+        return np.asarray(np.concatenate(parts, axis=1).dot(self._weights))
 
-    def _slope_weights(self) -> Array:
-        """From `_integrals` to each leg's slope in each hazard, near enough: a piece counts as its middle."""
-        middles = ((self._elapsed[:, 1:] + self._elapsed[:, :-1]) / 2).T
-        elapsed = np.concatenate([self._elapsed.T, *[middles] * (3 * len(self._table.tables))])
-        slopes = self._weights[:, :, None] * -elapsed[:, None]
-        pieces = np.arange(len(middles))
-        for index, (table, _) in enumerate(self._table.tables):
-            # A higher hazard also brings more defaults, in proportion to the piece's annuity.
-            paid = table[:, AT_DEFAULT] + table[:, TIMES_DEFAULT_TIME] * (self._starts + self._widths / 2)
-            slopes[pieces + (1 + (1 + 3 * index) * len(pieces)), :, self._acting] += paid.T * self._scale
-        return np.asarray(slopes.reshape(len(slopes), -1))
+    def _sketch(self) -> Array:
+        """From survival to each edge to the legs, and then their slopes in each hazard, near enough.
+
+        All that happens within a piece is taken to happen at its middle.
+        """
+        weights, halves = self._weights[: self._decay.shape[1]].T.copy(), self._widths / 2
+        for table, discounted in self._table.tables:
+            scale = self._scale * (self._discounts / np.exp(self._forwards * halves) if discounted else 1.0)
+            running = table[:, STREAM] * halves
+            at_default = table[:, AT_DEFAULT] + table[:, TIMES_DEFAULT_TIME] * (self._starts + halves)
+            weights[:, :-1] += (running + at_default) * scale
+            weights[:, 1:] += (running - at_default) * scale
+        return np.concatenate([weights, *(weights[:, None] * self._decay)]).T
 
     def _legs(self, hazards: Array) -> Array:
         """Every contract's protection, then every annuity."""
         return np.concatenate(
-            [self._integrals(hazards[block]).dot(self._weights) for block in _blocks(hazards)]
+            [self._exact(hazards[block], self._survival(hazards[block])) for block in _blocks(hazards)]
         )
 
     def solve(
@@ -109,16 +115,17 @@ class Strip:
         """
         # The start takes each spread as the loss times the mean hazard up to its maturity.
         hazards: Array = (coupons * self._knots[1:] + targets) / losses
-        hazards[:, 1:] = differences(hazards)
-        hazards /= self._spans
         names, count = hazards.shape
+        if count > 1:
+            hazards[:, 1:] = differences(hazards)
+        hazards /= self._spans
         solved, legs = np.zeros(names, dtype=bool), np.empty((names, 2 * count))
         if count <= _NEWTON_CONTRACTS:
-            slopes = self._slope_weights()
+            sketch = self._sketch()
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # brackets take over below
                 for block in _blocks(hazards):
                     solved[block], legs[block] = self._by_newton(
-                        hazards[block], coupons[block], losses[block], targets[block], slopes
+                        hazards[block], coupons[block], losses[block], targets[block], sketch
                     )
         if np.count_nonzero(solved) < names:
             left = np.flatnonzero(~solved)
@@ -132,16 +139,16 @@ class Strip:
         return hazards, legs[:, :count], legs[:, count:]
 
     def _by_newton(
-        self, hazards: Array, coupons: Array, losses: Array, targets: Array, slope_weights: Array
+        self, hazards: Array, coupons: Array, losses: Array, targets: Array, sketch: Array
     ) -> tuple[Mask, Array]:
         """Quick for ordinary quotes: moves all `hazards` at once, in place. Returns the names solved, and the legs."""
         count, loss_of_rows, last = len(self.terms), losses[..., None], None
-        for _ in range(_NEWTON_STEPS):
-            integrals = self._integrals(hazards)
-            legs, slopes = (
-                integrals.dot(self._weights),
-                integrals.dot(slope_weights).reshape(-1, 2 * count, count),
-            )
+        rough_steps = min(count, _ROUGH_STEPS)
+        for number in range(_NEWTON_STEPS):
+            survival = self._survival(hazards)
+            sketched = survival.dot(sketch)
+            slopes = sketched[:, 2 * count :].reshape(-1, 2 * count, count)
+            legs = sketched[:, : 2 * count] if number < rough_steps else self._exact(hazards, survival)
             # The equations are in spreads, which are all but linear in the hazards.
             annuities = legs[:, count:]
             spreads = (losses * legs[:, :count] - targets) / annuities
@@ -149,6 +156,8 @@ class Strip:
             system = loss_of_rows * slopes[:, :count] - spreads[..., None] * slopes[:, count:]
             step = np.linalg.solve(system, gaps[..., None])[..., 0] if count > 1 else gaps / system[:, 0]
             hazards -= step
+            if number < rough_steps:
+                continue
             size = np.maximum.reduce(np.abs(step), 1)
             if last is not None:
                 # The error that is left is about the step, times the factor by which it shrank.

@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Array, Values, differences
 from .checks import InputError, shown
 from .claims import Claim
-from .dates import DAYS_A_YEAR, accrual_starts, cash_settlement, following, years_between
+from .dates import DAYS_A_YEAR, accrual_days, cash_settlement, following, years_between
 from .flows import DefaultPayment, Payments, Stream
 from .models import Beliefs, Model
 
@@ -96,27 +96,25 @@ def standard_terms(
 ) -> SwapTerms:
     """A standard contract with no coupon, in years from the close of `origin`, as seen on `today`."""
     today = max(today, trade_date)
-    starts = [(start - origin).days for start in accrual_starts(trade_date, maturity)]
+    starts, zero = accrual_days(trade_date, maturity), origin.toordinal()
+    paid, day = [*starts[1:], following(maturity).toordinal()], today.toordinal()
     # A period is at risk from the close before its first day to the close of its last.
-    edges = np.array([*starts, (maturity - origin).days + 1], dtype=float) - 1
-    paid = [*starts[1:], (following(maturity) - origin).days]
-    covered = np.maximum(edges, (trade_date - origin).days)
+    edges = np.array([*starts, maturity.toordinal() + 1], dtype=float) - (zero + 1)
+    covered = np.maximum(edges, float(trade_date.toordinal() - zero))
     years, fractions = covered / DAYS_A_YEAR, differences(edges) / _ACCRUAL_DAYS_A_YEAR
     coupons = Payments(
-        "premium", np.array(paid, dtype=float) / DAYS_A_YEAR, fractions, edges[1:] / DAYS_A_YEAR
+        "premium", (np.array(paid, dtype=float) - zero) / DAYS_A_YEAR, fractions, edges[1:] / DAYS_A_YEAR
     )
-
     owed = (covered[:-1] - edges[:-1] + _HALF_DAY_BIAS) / _ACCRUAL_DAYS_A_YEAR
     accrual = DefaultPayment("accrual", years, owed, DAYS_A_YEAR / _ACCRUAL_DAYS_A_YEAR)
-
-    day = (today - origin).days
-    unpaid = edges[bisect_right(paid, day) : -1]
+    period = bisect_right(paid, day)
+    accrued = min(day, maturity.toordinal()) + 1 - starts[period] if period < len(starts) else 0
     return SwapTerms(
         protection=Claim.of(protection_leg(np.array([years[0], years[-1]])), reference=reference),
         annuity=Claim.of(coupons, accrual, reference=reference),
         coupon=0.0,
         maturity=years_between(origin, maturity),
         label=str(maturity),
-        accrued=float(min(day, edges[-1]) - unpaid[0]) / _ACCRUAL_DAYS_A_YEAR if len(unpaid) else 0.0,
+        accrued=accrued / _ACCRUAL_DAYS_A_YEAR,
         settlement=years_between(origin, cash_settlement(today)),
     )
