@@ -149,14 +149,12 @@ class Agent:
             state = model.state if isinstance(own.default, FactorLaw) else None
             spot = model.stock.spot if model.stock and own.stock else None
             model = attrs.evolve(own, date=model.date).at(model.time, state, spot=spot)
-        held = [(view.contracts[name], size) for name, size in view.positions.items() if size]
-        inventory = [(each, size) for each, size in held if each.reference == reference]
         return attrs.evolve(
             self,
             beliefs=_scaled(model, self.hazard_multiple),
             hazard_multiple=1.0,
             pricing=pricing,
-            inventory=inventory,
+            inventory=view.inventory(reference),
             horizon=self.horizon or view.horizon,
             cash=max(view.cash, 0.0),
         )

@@ -8,6 +8,7 @@ import attrs
 from ..instruments import Instrument
 from ..kernel import ClearingTerms, Model, Party, checks
 from ..kernel.arrays import Array
+from ..kernel.claims import Position
 
 
 class View(Protocol):
@@ -31,6 +32,9 @@ class View(Protocol):
     @property
     def positions(self) -> Mapping[str, float]:
         """Net notional held in each of `contracts`, over all counterparties that have not failed."""
+
+    def inventory(self, reference: str | None) -> list[Position]:
+        """The contracts on one name that are among `positions`, as (instrument, size) pairs."""
 
     @property
     def horizon(self) -> float:

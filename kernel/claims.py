@@ -72,7 +72,7 @@ class Claim:
     @property
     def maturity(self) -> float:
         """The last time at which a default matters, in years."""
-        return float(self.edges[-1])
+        return max([0.0, *(last for each in self.holdings for last in each.leg.edges[-1:].tolist())])
 
     @property
     def depends_on_state(self) -> bool:

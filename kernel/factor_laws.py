@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from . import checks
-from .arrays import Array, expand
+from .arrays import Array, Values, expand
 from .laws import MAX_HAZARD, DefaultLaw
 
 # Andersen's (2008) switch from the quadratic to the exponential step, in variance over squared mean.
@@ -36,14 +36,16 @@ class FactorLaw(DefaultLaw):
     def is_random(self) -> bool:
         return True
 
-    def log_laplace(self, power: Any, time: Array, start: float = 0.0, state: ArrayLike | None = None) -> Any:
+    def log_laplace(
+        self, power: Any, time: Array, start: Values = 0.0, state: ArrayLike | None = None
+    ) -> Any:
         """log E[exp(-power * hazard integrated from `start` to `time`)]. `power` may be complex."""
         factor = self.factor
         level, loading = factor.affine_terms(time - start, power * factor.weight)
         known = self.cumulative_baseline(time) - self.cumulative_baseline(np.asarray(start))
         return level - power * known - loading * expand(factor.x0 if state is None else state, loading)
 
-    def log_survival(self, time: Array, start: float = 0.0, state: ArrayLike | None = None) -> Array:
+    def log_survival(self, time: Array, start: Values = 0.0, state: ArrayLike | None = None) -> Array:
         return np.asarray(self.log_laplace(1.0, time, start, state))
 
     def cumulative_hazard(self, time: Array) -> Array:

@@ -54,7 +54,9 @@ class FlowTable:
         scale = size if leg.times is None else size * model.discount.factor(leg.times)
 
         def add(kind: int, by_period: Values) -> None:
-            table[row, kind, covered] += by_period.repeat(pieces) if np.size(by_period) > 1 else by_period
+            table[row, kind, covered] += (
+                by_period.repeat(pieces) if getattr(by_period, "size", 1) > 1 else by_period
+            )
 
         add(AT_DEFAULT, scale * (leg.intercepts + leg.per_recovery * model.recovery))
         if leg.slope:
@@ -70,14 +72,24 @@ class FlowTable:
 
     def values(self, model: Model) -> Array:
         """Value at the model's time of the flows after it. Claims are on the last axis."""
-        first = int(self.edges.searchsorted(model.time, side="right")) - 1
-        edges = np.concatenate([[model.time], self.edges[first + 1 :]])
-        survival = np.exp(model.log_survival(edges))
+        return self._values(model, model.time, model.time)
+
+    def values_at(self, model: Model, times: Array) -> Array:
+        """`values` at each of some rising times in place of the model's. Times and claims are the last axes."""
+        paid = np.sort(self._pay_times).searchsorted(times, side="right")
+        spells = np.split(times, 1 + np.flatnonzero(np.diff(paid)))
+        return np.concatenate([self._values(model, spell[0], spell[:, None]) for spell in spells], axis=-2)
+
+    def _values(self, model: Model, earliest: float, now: Values) -> Array:
+        """`now` is a time, or a column of times with no payment between them."""
+        first = int(self.edges.searchsorted(earliest, side="right")) - 1
+        edges = np.maximum(self.edges[first:], now)  # a piece that has passed shrinks to nothing
+        survival = np.exp(model.default.log_survival(edges, now, model.state))
         total = np.zeros((*survival.shape[:-1], len(self.fixed)))
         if len(self._pay_times):
-            payments = self.on_survival(model.time)
+            payments = self.on_survival(earliest)
             total += survival @ payments[:, first:].T + payments[:, :first].sum(axis=1)
-        for table, discounted in self.tables if len(edges) > 1 else ():
+        for table, discounted in self.tables if edges.shape[-1] > 1 else ():
             integrals = piece_integrals(model, edges, survival, discounted)
             total += integrals @ table[..., first:].reshape(len(table), -1).T
-        return np.asarray(total / model.discount.factor(model.time))
+        return np.asarray(total / model.discount.factor(now))

@@ -44,10 +44,11 @@ class DefaultLaw(ABC):
         """Whether the hazard has a state of its own."""
         return False
 
-    def log_survival(self, time: Array, start: float = 0.0, state: ArrayLike | None = None) -> Array:
-        if not start:
+    def log_survival(self, time: Array, start: Values = 0.0, state: ArrayLike | None = None) -> Array:
+        """Log of survival from `start`, which is one time or broadcasts against `time`."""
+        if not np.count_nonzero(start):
             return -self.cumulative_hazard(time)
-        return expand(self.cumulative_hazard(np.asarray(start)), time) - self.cumulative_hazard(time)
+        return self.cumulative_hazard(np.array(start, ndmin=np.ndim(time))) - self.cumulative_hazard(time)
 
     def tilted(
         self, power: float, time: Array, start: float = 0.0, state: ArrayLike | None = None
@@ -75,7 +76,7 @@ class FlatHazard(DefaultLaw):
         # Names run fastest in memory: there are many of them to few times, and numpy is slow along a short axis.
         return np.asarray(np.multiply(expand(self.hazard, time), time, order="F"))
 
-    def log_survival(self, time: Array, start: float = 0.0, state: ArrayLike | None = None) -> Array:
+    def log_survival(self, time: Array, start: Values = 0.0, state: ArrayLike | None = None) -> Array:
         return self.cumulative_hazard(start - time)  # a flat hazard has no memory
 
     def hazard_rate(self, time: Array) -> Array:

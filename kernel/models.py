@@ -95,14 +95,7 @@ class Model:
 
     def flattened(self) -> "Model":
         """The model with its hazard held at the present level."""
-        law, just_after = self.default, np.asarray(self.time + 1e-9)
-        if isinstance(law, FactorLaw):
-            hazard = law.baseline(just_after) + law.factor.weight * (
-                law.factor.x0 if self.state is None else self.state
-            )
-        else:
-            hazard = law.hazard_rate(just_after)
-        return self._with(default=FlatHazard(clipped(hazard, 0.0, MAX_HAZARD)), state=None)
+        return self._with(default=FlatHazard(present_hazard(self.default, self.time, self.state)), state=None)
 
     def require_stock(self) -> Stock:
         if self.stock is None:
@@ -125,6 +118,16 @@ class Model:
         """Refuse a model that holds an array of names or states."""
         if self.log_survival(np.asarray(self.time)).ndim or (self.stock and np.ndim(self.stock.spot)):
             raise InputError(f"{purpose} takes one name in one state, but the model holds an array; pick one")
+
+
+def present_hazard(law: DefaultLaw, time: Values, state: Values) -> Array:
+    """The hazard just after `time`, with its factor at `state`, kept within what a flat hazard may be."""
+    just_after = np.asarray(time + 1e-9)
+    if isinstance(law, FactorLaw):
+        hazard = law.baseline(just_after) + law.factor.weight * (law.factor.x0 if state is None else state)
+    else:
+        hazard = law.hazard_rate(just_after)
+    return clipped(hazard, 0.0, MAX_HAZARD)
 
 
 Loadings: TypeAlias = Mapping[str, float | Sequence[float]]

@@ -22,8 +22,8 @@ _NEGLIGIBLE_LOG_SURVIVAL = -40.0
 
 def gauss_points(edges: Array) -> tuple[Array, Array]:
     """Gauss-Legendre times and weights, one row for each piece."""
-    widths = differences(edges)[:, None]
-    return edges[:-1, None] + widths * NODES, widths * WEIGHTS
+    widths = differences(edges)[..., None]
+    return edges[..., :-1, None] + widths * NODES, widths * WEIGHTS
 
 
 def mesh(model: Model, edges: Array) -> Array:
@@ -82,19 +82,19 @@ def flat_integrals(hazards: Array, forwards: Array, starts: Array, widths: Array
 def piece_integrals(model: Model, edges: Array, survival: Array, discounted: bool) -> Array:
     """The integrals of D Q du, of D dF and of u D dF over each piece, end to end on the last axis.
 
-    Q is survival from the model's time (given at `edges`), F = 1 - Q, and D discounts to time 0 or is 1.
+    Q is survival from the first edge (given at `edges`), F = 1 - Q, and D discounts to time 0 or is 1.
+    `edges` may have a row for each of several starts.
     """
-    starts, widths = edges[:-1], differences(edges)
-    forwards = model.discount.forward_rate(edges[1:]) if discounted else np.zeros_like(starts)
+    starts, ends, widths = edges[..., :-1], edges[..., 1:], differences(edges)
+    forwards = model.discount.forward_rate(ends) if discounted else np.zeros_like(starts)
     discounts = model.discount.factor(edges) if discounted else np.ones_like(edges)
     risky = survival * discounts
     if model.default.is_piecewise_flat:
-        return flat_integrals(model.default.hazard_rate(edges[1:]), forwards, starts, widths, risky[..., :-1])
+        return flat_integrals(model.default.hazard_rate(ends), forwards, starts, widths, risky[..., :-1])
     # By parts, so that only survival is needed: a density can be unbounded.
     times, weights = gauss_points(edges)
-    weights = weights * discounts[:-1, None] * np.exp(-forwards[:, None] * (times - starts[:, None]))
-    inside = np.exp(model.log_survival(times))
-    annuity = np.einsum("...pn,pn->...p", inside, weights)
-    timed = np.einsum("...pn,pn->...p", inside, weights * times)
-    default = -np.diff(risky) - forwards * annuity
-    return np.concatenate([annuity, default, annuity - np.diff(risky * edges) - forwards * timed], -1)
+    weights = weights * discounts[..., :-1, None] * np.exp(forwards[..., None] * (starts[..., None] - times))
+    inside = np.exp(model.default.log_survival(times, edges[..., :1, None], model.state))
+    annuity, timed = (np.einsum("...n,...n->...", inside, each) for each in (weights, weights * times))
+    default = -differences(risky) - forwards * annuity
+    return np.concatenate([annuity, default, annuity - differences(risky * edges) - forwards * timed], -1)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from . import checks
-from .arrays import Array, Indices
+from .arrays import Array, Indices, Values, clipped, expand
 from .factor_laws import CIR, FactorLaw
 from .models import Beliefs, Loadings, Model, World
 from .streams import Streams
@@ -34,14 +34,19 @@ class Paths:
 
     def model_at(self, time: float) -> Model:
         """The model with every path's state at `time`, interpolated between sampled times."""
-        after = min(max(int(self.times.searchsorted(time)), 1), len(self.times) - 1)
-        start, end = self.times[after - 1 : after + 1].tolist()
-        share = min(max((time - start) / (end - start), 0.0), 1.0)
+        return self.model.at(time, self.state_at(time), spot=self._read(self.spot, time))
 
-        def read(values: Array | None) -> Array | None:
-            return None if values is None else (1 - share) * values[after - 1] + share * values[after]
+    def state_at(self, time: Values) -> Array | None:
+        """The hazard factor at one time or at several, with paths on the last axis."""
+        return self._read(self.state, time)
 
-        return self.model.at(time, read(self.state), spot=read(self.spot))
+    def _read(self, values: Array | None, time: Values) -> Array | None:
+        if values is None:
+            return None
+        before = self.times[1:-1].searchsorted(time)
+        start, end = self.times[before], self.times[before + 1]
+        share = expand(clipped((time - start) / (end - start), 0.0, 1.0), values[0])
+        return np.asarray((1 - share) * values[before] + share * values[before + 1])
 
     def integrated_hazard(self) -> Array:
         """One path's hazard, integrated up to each time."""
@@ -124,8 +129,10 @@ class Sampler:
 
 
 def _hazard_increments(law: FactorLaw, times: Array, state: Array) -> Array:
-    random_part = law.factor.weight * (state[1:] + state[:-1]) / 2 * np.diff(times)[:, None]
-    return np.asarray(np.diff(law.cumulative_baseline(times))[:, None] + random_part)
+    increments: Array = state[1:] + state[:-1]
+    increments *= law.factor.weight / 2 * np.diff(times)[:, None]
+    increments += np.diff(law.cumulative_baseline(times))[:, None]
+    return increments
 
 
 def _running_sum(increments: Array) -> Array:
@@ -134,16 +141,21 @@ def _running_sum(increments: Array) -> Array:
 
 def _first_passage(times: Array, increments: Array, threshold: Array) -> tuple[Array, Array]:
     """When the integrated size of the hazard reaches `threshold`, and the weight of that path."""
-    sizes, paths = _running_sum(np.abs(increments)), np.arange(len(threshold))
-    defaults = sizes[-1] >= threshold
-    step = np.clip((sizes < threshold).sum(axis=0) - 1, 0, len(increments) - 1)
-    last = increments[step, paths]
-    share = np.where(defaults, (threshold - sizes[step, paths]) / np.maximum(np.abs(last), 1e-300), 1.0)
-    default_time = np.where(defaults, times[step] + share * np.diff(times)[step], np.inf)
-    if increments.min() >= 0:
-        return default_time, np.ones(len(paths))
-    negative = _running_sum(np.minimum(increments, 0))[step, paths] + share * np.minimum(last, 0)
-    return default_time, np.exp(-2 * negative) * np.where(defaults & (last < 0), -1.0, 1.0)
+    default_time, weight = np.full_like(threshold, np.inf), np.ones_like(threshold)
+    # Running sums are slow, and only the few paths that default need them.
+    defaults = np.flatnonzero(np.abs(increments).sum(axis=0) >= threshold)
+    doomed, targets, paths = increments[:, defaults], threshold[defaults], np.arange(len(defaults))
+    sizes = _running_sum(np.abs(doomed))
+    step = np.clip((sizes < targets).sum(axis=0) - 1, 0, len(increments) - 1)
+    last = doomed[step, paths]
+    share = (targets - sizes[step, paths]) / np.maximum(np.abs(last), 1e-300)
+    default_time[defaults] = times[step] + share * np.diff(times)[step]
+    if increments.min() < 0:
+        negative = np.minimum(increments, 0).sum(axis=0)
+        negative[defaults] = _running_sum(np.minimum(doomed, 0))[step, paths] + share * np.minimum(last, 0)
+        weight = np.exp(-2 * negative)
+        weight[defaults] *= np.where(last < 0, -1.0, 1.0)
+    return default_time, weight
 
 
 def _invert_survival(model: Model, horizon: float, threshold: Array) -> Array:

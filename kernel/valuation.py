@@ -32,9 +32,23 @@ class Valuer:
             if isinstance(leg, MarketValue)
         ]
 
+    @property
+    def depends_on_state(self) -> bool:
+        """Whether some flow depends on more than the default time."""
+        return bool(self._stock_legs or self._underlyings)
+
     def values(self, model: Model) -> Array:
         """Dirty values at the model's time, given no default. Claims are on the last axis."""
-        values = np.concatenate([table.values(model) for table in self._tables], axis=-1)
+        return self.with_state_legs(
+            np.concatenate([table.values(model) for table in self._tables], -1), model
+        )
+
+    def tabled_values_at(self, model: Model, times: Array) -> Array:
+        """Values of the flows that depend on the default time alone. Rising `times` are the last axis but one."""
+        return np.concatenate([table.values_at(model, times) for table in self._tables], axis=-1)
+
+    def with_state_legs(self, values: Array, model: Model) -> Array:
+        """Those values at the model's time, with the other flows added. `values` may be overwritten."""
         if model.stock and np.ndim(model.stock.spot):
             values = values + np.zeros((*np.shape(model.stock.spot), 1))
         for row, size, leg in self._stock_legs:

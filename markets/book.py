@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..kernel.arrays import Array, Indices
+from .ledger import Flow
 
 
 class Book:
@@ -39,6 +40,17 @@ class Book:
         """Each set's total of an amount given for one unit: from contracts by paths to sets by paths."""
         return self._with_trades(self._opening @ per_unit, per_unit, self._sizes[1, : self._used])
 
+    def flow(self, per_unit: Flow) -> Flow:
+        """`times` for amounts on some paths."""
+        if isinstance(per_unit.paths, slice):
+            return Flow(self.times(per_unit.amounts))
+        totals = self._opening @ per_unit.amounts
+        slots = np.flatnonzero(np.isin(self._cells[2, : self._used], per_unit.paths))
+        rows, columns, paths = self._cells[:, slots]
+        paths = per_unit.paths.searchsorted(paths)
+        np.add.at(totals, (rows, paths), self._sizes[1, slots] * per_unit.amounts[columns, paths])
+        return Flow(totals, per_unit.paths)
+
     def gross(self, per_unit: Array) -> Array:
         """The same with every net position counted as positive."""
         opening, traded = self._sizes[:, : self._used]
@@ -54,10 +66,11 @@ class Book:
 
     def positions(self, path: int, weights: dict[int, float]) -> Array:
         """The weighted sum of some sets' positions on one path, by contract."""
-        total = np.zeros(self._opening.shape[1])
-        for row, weight in weights.items():
-            columns, sizes = self._opening_row(row)
-            total[columns] += weight * sizes
+        rows, indptr = np.fromiter(weights, np.intp), self._opening.indptr
+        counts = indptr[rows + 1] - indptr[rows]
+        entries = np.arange(counts.sum()) + (indptr[rows] - counts.cumsum() + counts).repeat(counts)
+        sizes = np.fromiter(weights.values(), float).repeat(counts) * self._opening.data[entries]
+        total = np.bincount(self._opening.indices[entries], sizes, self._opening.shape[1]).astype(float)
         for (row, column), slot in self._slots[path].items():
             if row in weights:
                 total[column] += weights[row] * self._sizes[1, slot]

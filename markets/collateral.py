@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from ..kernel.arrays import Array, clipped
+from ..kernel.arrays import Array
 from .state import State
 
 
-def variation_calls(state: State) -> Array:
-    """New calls by each set's first party; negative where it must post or return collateral."""
-    sets, value = state.sets, state.value
-    call = value - clipped(value, -sets.threshold[0], sets.threshold[1])
+def call_variation_margin(state: State) -> None:
+    """Set `state.calls`: new calls by each set's first party, negative where it must post or return collateral."""
+    # In place, as fresh arrays of this size cost more than the arithmetic.
+    sets, call = state.sets, state.calls
+    state.value.clip(-sets.threshold[0], sets.threshold[1], out=call)
+    np.subtract(state.value, call, out=call)
     if (sets.ratio != 1).any():
         call *= np.where(call > 0, sets.ratio[1], sets.ratio[0])
     if sets.independent_amount.any():
@@ -22,12 +24,11 @@ def variation_calls(state: State) -> Array:
         before, today = state.layout.calendar.business_days[state.opening - 1 : state.opening + 1]
         wanted &= (today // sets.call_every > before // sets.call_every)[:, None]
     call *= wanted
-    return call
 
 
-def settling_today(state: State, calls: Array) -> Array:
-    """Queue `calls` by their settlement lags, and return those that fall due. A default voids its calls."""
-    lags, queue = state.sets.settlement_lag, state.unsettled_calls
+def settling_today(state: State) -> Array:
+    """Queue the day's calls by their settlement lags, and return those that fall due. A default voids its calls."""
+    calls, lags, queue = state.calls, state.sets.settlement_lag, state.unsettled_calls
     if not lags.any():
         return calls
     for lag in np.unique(lags).tolist():

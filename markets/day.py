@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..kernel.arrays import Array
-from .collateral import collateral_interest, settling_today, variation_calls
+from .collateral import call_variation_margin, collateral_interest, settling_today
 from .defaults import declare, declare_insolvencies
 from .initial_margin import MarginCalls
-from .ledger import Links
+from .ledger import Flow, Links
 from .settlement import Dues, settle
 from .state import State
 
@@ -26,23 +26,16 @@ def open_market(state: State, margin_calls: MarginCalls, opening: int) -> None:
     yesterday = state.marks
     if opening:
         state.marks = state.prices.marks(opening)
-    state.value = state.book.times(state.marks)
-    for row, (name, risky) in state.layout.provisions.items():
-        paths = state.prices.paths[name]
-        now = paths.model_at(state.time)
-        adjustment = risky.adjustment(
-            state.time, now.state, spot=now.stock.spot if now.stock else None, clip=True
-        )
-        state.value[row] += adjustment * (paths.default_time > state.time)
-    if state.defaults:
-        state.value *= state.open
+    _value_sets(state)
 
     before = state.cash.copy()
-    flows = {tag: state.book.times(amounts) for tag, amounts in state.prices.flows(opening).items()}
+    flows = {tag: state.book.flow(per_unit) for tag, per_unit in state.prices.flows(opening).items()}
     if state.defaults and not state.layout.market.knock_on:
-        gains = sum(flows.values(), state.book.times(state.marks - yesterday * (1 + growth)))
+        gains = state.book.times(state.marks - yesterday * (1 + growth))
+        for amounts, paths in flows.values():
+            gains[:, paths] += amounts
         state.forgone += state.sets.links.net(gains * ~state.open)[: len(state.forgone)]
-    flows["collateral interest"] = collateral_interest(state, growth, state.time - calendar.times[last])
+    flows["collateral interest"] = Flow(collateral_interest(state, growth, state.time - calendar.times[last]))
     dues = [_post_set_payments(state, flows)]
     if len(state.margin):
         dues.append(
@@ -54,18 +47,32 @@ def open_market(state: State, margin_calls: MarginCalls, opening: int) -> None:
         dues.append(
             _post_to_custodian(state, "default fund", state.sets.fund_links, state.fund, margin_calls.fund())
         )
-        state.cleared_gains -= dues[0].amounts[state.sets.fund_rows]
+        for amounts, paths in flows.values():
+            state.cleared_gains[:, paths] -= amounts[state.sets.fund_rows]
     state.outflow = before - state.cash
     declare(state, settle(state, dues), "illiquid")
     declare_insolvencies(state)
     _repay_loans(state)
 
 
+def _value_sets(state: State) -> None:
+    state.value = state.book.times(state.marks)
+    for row, (name, risky) in state.layout.provisions.items():
+        paths = state.prices.paths[name]
+        now = paths.model_at(state.time)
+        adjustment = risky.adjustment(
+            state.time, now.state, spot=now.stock.spot if now.stock else None, clip=True
+        )
+        state.value[row] += adjustment * (paths.default_time > state.time)
+    if state.defaults:
+        np.copyto(state.value, 0.0, where=~state.open)
+
+
 def _accrue_interest(state: State, growth: float) -> None:
     if growth:
         state.ledger.post("interest", state.layout.from_outside, growth * state.ledger.balances[:-1])
         state.margin *= 1 + growth
-        for balances in (state.fund, state.borrowed, state.support, state.unpaid):
+        for balances in (state.fund, state.borrowed, state.support, *[state.unpaid] * state.has_debts):
             balances *= 1 + growth
 
 
@@ -76,32 +83,32 @@ def _declare_exogenous_defaults(state: State) -> None:
             declare(state, [(path, agent, 0) for path in due.tolist()], "exogenous")
 
 
-def _post_set_payments(state: State, flows: dict[str, Array]) -> Dues:
-    """Post what is due in the live sets, as if all of it will be paid. Frozen sets run up a debt instead."""
+def _post_set_payments(state: State, flows: dict[str, Flow]) -> Dues:
+    """Add upfronts and calls to `flows`, and post them as if all will be paid. Frozen sets run up a debt instead."""
     if state.defaults:
-        frozen = state.open & ~state.live
-        for amounts in flows.values():
-            np.add(state.unpaid, amounts, out=state.unpaid, where=frozen)
-            amounts *= state.live
+        ended = ~state.live
+        frozen = state.open & ended
+        for amounts, paths in flows.values():
+            debts = state.unpaid[:, paths]
+            state.unpaid[:, paths] = np.add(debts, amounts, out=debts, where=frozen[:, paths])
+            np.copyto(amounts, 0.0, where=ended[:, paths])
     if state.has_upfronts:
-        flows["upfront"] = state.unpaid * state.live
-        state.unpaid -= flows["upfront"]
+        flows["upfront"] = Flow(state.unpaid * state.live)
+        state.unpaid -= flows["upfront"].amounts
         state.has_upfronts = False
-    state.calls = variation_calls(state)
-    flows["variation margin"] = settling_today(state, state.calls)
-    state.collateral += flows["variation margin"]
+    call_variation_margin(state)
+    flows["variation margin"] = Flow(settling_today(state))
+    state.collateral += flows["variation margin"].amounts
     state.flows = flows
-    total = np.zeros_like(state.value)
-    for reason, amounts in flows.items():
-        state.ledger.post(reason, state.sets.links, amounts)
-        total += amounts
-    return Dues(state.sets.links, total, state.unpaid, 1.0)
+    for reason, flow in flows.items():
+        state.ledger.post(reason, state.sets.links, *flow)
+    return Dues(state.sets.links, list(flows.values()), state.unpaid, 1.0)
 
 
 def _post_to_custodian(state: State, reason: str, links: Links, held: Array, calls: Array) -> Dues:
     state.ledger.post(reason, links, calls)
     held += calls
-    return Dues(links, calls, held, -1.0)
+    return Dues(links, [Flow(calls)], held, -1.0)
 
 
 def _repay_loans(state: State) -> None:

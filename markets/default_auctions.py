@@ -10,7 +10,7 @@ from ..kernel.arrays import Array
 from .netting import Pair
 from .state import State
 from .venues import allocate, capacity
-from .views import PathView
+from .views import AgentView, PathView
 
 
 class Award(NamedTuple):
@@ -24,20 +24,20 @@ class Award(NamedTuple):
 def bids(state: State, path: int, row: int) -> list[Award]:
     """Offer a failed member's book, one name at a time. Survivors answer by their own rules, and the best share it."""
     listing, shared, ccp = state.layout.listing, PathView(state, path), state.sets.pairs[row].first
-    held = state.book.positions(path, {row: -1.0}) * state.prices.tradable(state.opening)[:, path]
+    held = state.book.positions(path, {row: -1.0}) * shared.tradable
     survivors = [
         member for member in sorted(state.layout.router.members[ccp]) if not state.failed[member, path]
     ]
     invited = sorted(survivors, key=lambda member: -state.cash[member, path])[
         : state.layout.router.ccps[ccp].auction_bidders
     ]
-    survivors, awards = sorted(invited), []
+    views, awards = {member: shared.of(member) for member in sorted(invited)}, []
     for name, columns in listing.columns_of.items():
         if (size := float(np.abs(held[columns]).sum())) <= state.layout.tolerance:
             continue
         lot = np.zeros_like(held)
         lot[columns] = held[columns] / size
-        offers = _offers(shared, survivors, name, lot, size)
+        offers = _offers(shared, views, name, lot, size)
         if not (size := min(size, capacity(offers.values(), -1.0))):
             continue
         found = allocate(
@@ -51,12 +51,15 @@ def bids(state: State, path: int, row: int) -> list[Award]:
     return awards
 
 
-def _offers(shared: PathView, members: list[int], name: str, lot: Array, size: float) -> dict[int, Schedule]:
+def _offers(
+    shared: PathView, views: dict[int, AgentView], name: str, lot: Array, size: float
+) -> dict[int, Schedule]:
     instruments, offers = shared.state.layout.listing.instruments, {}
     book = [(instruments[column], float(lot[column])) for column in np.flatnonzero(lot)]
-    for member in members:
+    for member, view in views.items():
         try:
-            offers[member] = attrs.evolve(shared.observer(member, name), trade_size=size).schedule(book)
+            bidder = shared.agent(member).observe(view, name)
+            offers[member] = attrs.evolve(bidder, trade_size=size).schedule(book)
         except NotCoveredError:
             continue
     return offers

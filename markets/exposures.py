@@ -35,9 +35,9 @@ class Exposures:
 
     def observe(self) -> None:
         state = self._state
-        for reason, amounts in state.flows.items():
+        for reason, (amounts, paths) in state.flows.items():
             if reason not in _COLLATERAL_FLOWS:
-                self._flows += amounts[self._rows]
+                self._flows[:, paths] += amounts[self._rows]
         held = np.zeros((3, *self._flows.shape))
         held[self._posts[0], self._posts[1]] = state.margin[self._posts[2]]
         held[2] = self._flows + state.collateral[self._rows]

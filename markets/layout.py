@@ -11,11 +11,13 @@ from .ledger import Links
 from .listing import Listing
 from .market import Market
 from .netting import NettingSets, Router
+from .prices import OPENINGS_AHEAD
 from .provisions import provisions
 
 _BYTES_A_BATCH = 200e6
 _MAX_BYTES_A_PATH = 500e6
 _BUSY_BATCH = 8
+_SMALL_MARKET = 200
 
 
 class Layout:
@@ -59,8 +61,16 @@ class Layout:
             or trading.survey_every
             or sum(each.arrival_rate for each in self.agents) > 20
         )
-        most = PATHS_A_BLOCK * (2 if any(shock.default for shock in market.shocks) else 4)
-        self.batch_size: int = min(2 ** (fitting.bit_length() - 1), _BUSY_BATCH if busy else most)
+        eventful = any(
+            each.arrival_rate or each.minimum_cash or each.name in self.listing.world.models
+            for each in self.agents
+        )
+        # A small market's day is mostly fixed costs, which more paths share.
+        routine = not eventful and len(self.sets) + len(self.listing.claims) <= _SMALL_MARKET
+        blocks = 2 if any(shock.default for shock in market.shocks) else 16 if routine else 4
+        self.batch_size: int = min(
+            2 ** (fitting.bit_length() - 1), _BUSY_BATCH if busy else blocks * PATHS_A_BLOCK
+        )
 
     def _book_trades(self) -> None:
         entries = []
@@ -89,7 +99,11 @@ class Layout:
     def _bytes_a_path(self) -> int:
         models = self.listing.world.models.values()
         histories = sum(model.default.is_random + bool(model.stock) for model in models) + 6
-        floats = 16 * (len(self.sets) + len(self.listing.claims)) + histories * self.market.days
+        floats = (
+            12 * len(self.sets)
+            + (16 + OPENINGS_AHEAD) * len(self.listing.claims)
+            + histories * self.market.days
+        )
         by_name = [
             part.stop - part.start
             for model, _, part in self.sets.margin_models

@@ -2,12 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..kernel.arrays import Array, Indices
+
+EVERY_PATH = slice(None)
+
+
+class Flow(NamedTuple):
+    """Amounts as rows by `paths`. On the other paths there are none: a day's defaults touch only a few."""
+
+    amounts: Array
+    paths: Indices | slice = EVERY_PATH
+
+    def on_path(self, path: int) -> Array:
+        column = [path] if isinstance(self.paths, slice) else self.paths == path
+        return np.asarray(self.amounts[:, column].sum(axis=1))
 
 
 class Links:
@@ -21,7 +35,7 @@ class Links:
         )
         links = np.arange(len(self.payers))
         cells = np.concatenate([self.payers, self.payees]), np.tile(links, 2)
-        self._signs = sparse.csr_array((np.repeat([-1.0, 1.0], len(links)), cells), (accounts, len(links)))
+        self._signs = sparse.csc_array((np.repeat([-1.0, 1.0], len(links)), cells), (accounts, len(links)))
 
     def __len__(self) -> int:
         return len(self.payers)
@@ -48,14 +62,18 @@ class Ledger:
         self.day = 0
         self.discount = 1.0
 
-    def post(self, reason: str, links: Links, amounts: Array) -> None:
-        """Transfer along every link on every path."""
+    def post(self, reason: str, links: Links, amounts: Array, paths: Indices | slice = EVERY_PATH) -> None:
+        """Transfer along every link, on every path or on some."""
         net = links.net(amounts)
-        self.balances += net
-        self.discounted[reason] += net * self.discount
+        self.balances[:, paths] += net
+        net *= self.discount
+        self.discounted[reason][:, paths] += net
         if self.journal is not None:
-            for link, path in np.argwhere(amounts * self._watched).tolist():
-                self._note(reason, path, links.payers[link], links.payees[link], amounts[link, path])
+            numbers = np.arange(len(self._watched))[paths].tolist()
+            for link, column in np.argwhere(amounts * self._watched[paths]).tolist():
+                self._note(
+                    reason, numbers[column], links.payers[link], links.payees[link], amounts[link, column]
+                )
 
     def transfer(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
         """Transfer on one path."""

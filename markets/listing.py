@@ -10,7 +10,8 @@ from ..kernel import CIR, Claim, DefaultLaw, FlatHazard, InputError, Model, Stoc
 from ..kernel.arrays import Array
 from ..kernel.dates import DAYS_A_YEAR
 from ..kernel.factor_laws import FactorLaw
-from ..kernel.sampling import Jump, negative_hazard_share
+from ..kernel.histories import History
+from ..kernel.sampling import Jump, Paths, negative_hazard_share
 from ..kernel.valuation import Valuer
 from .market import Market
 from .settings import Shock
@@ -58,9 +59,9 @@ class Listing:
     def for_marks(self, model: Model) -> Model:
         return model.flattened() if self._flat_marks else model
 
-    def values(self, name: str, model: Model) -> Array:
-        """Marks of one name's contracts, by paths, given no default."""
-        return np.atleast_2d(self.valuers[name].values(self.for_marks(model))).T
+    def history(self, name: str, paths: Paths, times: Array) -> History:
+        """Marks of one name's contracts along its paths, given no default."""
+        return History(self.valuers[name], paths, times, self._flat_marks)
 
     def _unit_notional(self, claim: Claim, reference: str) -> float:
         if any(each.reference not in (None, reference) for each in claim.holdings):

@@ -147,7 +147,9 @@ class NettingSets:
             [each.term(term, names[side]) for each, names in zip(self.agreements, self.names, strict=True)]
             for side in (0, 1)
         ]
-        return np.array(sides, dtype=float)[..., None]
+        terms = np.array(sides, dtype=float)[..., None]
+        # One entry for all sets, where that will do, lets numpy take its quicker loops.
+        return terms[:, :1] if (terms == terms[:, :1]).all() else terms
 
     def _index_margins(self, accounts: int) -> None:
         """Give a margin account to each side that posts initial margin, with those of one model together."""

@@ -7,11 +7,16 @@ import numpy as np
 from ..kernel import Claim, Paths
 from ..kernel.arrays import Array, Indices
 from ..kernel.dates import DAYS_A_YEAR
+from ..kernel.histories import History
 from ..kernel.payouts import DefaultAt, paid_by
 from ..kernel.sampling import Sampler
 from ..kernel.streams import Streams
 from .clock import Calendar
+from .ledger import EVERY_PATH, Flow
 from .listing import Listing
+
+# Marks are found for this many openings at once, which shares out the fixed cost of each name.
+OPENINGS_AHEAD = 32
 
 
 class _Flows:
@@ -27,13 +32,15 @@ class _Flows:
         cells, payments = zip(*self.unusual, strict=True)
         self.unusual = [(np.concatenate(cells), np.concatenate(payments, axis=1))]
 
-    def on(self, opening: int, paths: int) -> Array | None:
+    def on(self, opening: int, paths: int) -> Flow | None:
         ((cells, payments),) = self.unusual
-        if not (np.count_nonzero(self.usual[opening]) or np.count_nonzero(payments[opening])):
+        paying = payments[opening].nonzero()[0]
+        if not ((usually := np.count_nonzero(self.usual[opening])) or len(paying)):
             return None
         amounts: Array = self.usual[opening].repeat(paths)
         amounts[cells] = payments[opening]
-        return amounts.reshape(-1, paths)
+        which = EVERY_PATH if usually else np.unique(cells[paying] % paths)
+        return Flow(amounts.reshape(-1, paths)[:, which], which)
 
 
 class Prices:
@@ -49,6 +56,7 @@ class Prices:
         self.discounts: Array = listing.discount.factor(calendar.times)
         self.default_times = np.array([self.paths[name].default_time for name in listing.references])
         self._flows: dict[str, _Flows] = defaultdict(lambda: _Flows(len(calendar), len(listing.claims)))
+        self.histories: dict[str, History] = {}
         self._after_default: dict[int, tuple[Indices, Array]] = {}
         for column, (name, claim) in enumerate(zip(listing.references, listing.claims, strict=True)):
             self._schedule(column, claim, self.paths[name])
@@ -81,17 +89,21 @@ class Prices:
         """From running totals in money of the first day to each opening's cash, which so includes interest."""
         return np.diff(paid, axis=0, prepend=paid[:1]) / self.discounts[:, None]
 
-    def flows(self, opening: int) -> dict[str, Array]:
+    def flows(self, opening: int) -> dict[str, Flow]:
         """Cash due to the holder since the last opening, by tag."""
         due = {tag: flows.on(opening, self._count) for tag, flows in self._flows.items()}
-        return {tag: amounts for tag, amounts in due.items() if amounts is not None}
+        return {tag: flow for tag, flow in due.items() if flow is not None}
 
     def marks(self, opening: int) -> Array:
-        """Dirty values, after the opening's flows."""
+        """Dirty values, after the opening's flows. Ask for each opening in turn, once."""
         time = float(self._times[opening]) + 1e-12
-        marks = np.empty_like(self.default_times)
-        for name, columns in self._listing.columns_of.items():
-            marks[columns] = self._listing.values(name, self.paths[name].model_at(time))
+        if not (row := opening % OPENINGS_AHEAD):
+            times = self._times[opening : opening + OPENINGS_AHEAD] + 1e-12
+            self._ahead = np.empty((len(times), *self.default_times.shape))
+            for name, columns in self._listing.columns_of.items():
+                self.histories[name] = self._listing.history(name, self.paths[name], times)
+                self._ahead[:, columns] = self.histories[name].values()
+        marks: Array = self._ahead[row]
         marks[self.default_times <= time] = 0.0
         for column, (which, left) in self._after_default.items():
             marks[column, which] += left[opening]

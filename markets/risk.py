@@ -79,13 +79,13 @@ class Sensitivities:
                 if kind == 0 and isinstance(getattr(model.default, "factor", None), CIR):
                     moves[0] = np.where(model.state + moves[0] < 0, moves[1] / 2, moves[0])
                 if kind == 0:
-                    moved = [attrs.evolve(model, state=model.state + move) for move in moves]
+                    moved = [model.at(model.time, model.state + move) for move in moves]
                 else:
                     moved = [
                         model.at(model.time, spot=model.require_stock().spot * np.exp(move)) for move in moves
                     ]
                 chords = [
-                    (listing.values(name, each) - state.marks[columns]) / move
+                    (state.prices.histories[name].values_under(each) - state.marks[columns]) / move
                     for each, move in zip(moved, moves, strict=True)
                 ]
                 terms[kind, 1, columns] = bend = (chords[1] - chords[0]) / (moves[1] - moves[0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernel import checks
 from ..kernel.arrays import Array, Indices
-from .ledger import Links
+from .ledger import Flow, Links
 from .payments import clear_links
 from .state import State
 from .views import PathView
@@ -16,12 +16,15 @@ Failure = tuple[int, int, int]
 
 
 class Dues(NamedTuple):
-    """Net amounts already posted along `links`. What goes unpaid is added to `balance`, times `sign`."""
+    """Flows already posted along `links`. What goes unpaid of their net amount is added to `balance`, times `sign`."""
 
     links: Links
-    amounts: Array
+    flows: Sequence[Flow]
     balance: Array
     sign: float
+
+    def on_path(self, path: int) -> Array:
+        return sum((flow.on_path(path) for flow in self.flows), np.zeros(len(self.links)))
 
 
 class Payment(NamedTuple):
@@ -39,7 +42,7 @@ def settle(state: State, dues: Sequence[Dues]) -> list[Failure]:
         payers = np.concatenate([each.links.payers for each in dues])
         payees = np.concatenate([each.links.payees for each in dues])
         missed, failed = _take_back(
-            state, path, payers, payees, np.concatenate([each.amounts[:, path] for each in dues])
+            state, path, payers, payees, np.concatenate([each.on_path(path) for each in dues])
         )
         failures += failed
         for each, part in zip(

@@ -12,7 +12,7 @@ from .book import Book
 from .clock import Clock
 from .events import Default, Execution, Loss, Survey
 from .layout import Layout
-from .ledger import Ledger
+from .ledger import Flow, Ledger
 from .news import Minds
 from .prices import Prices
 
@@ -50,7 +50,7 @@ class State:
         self.failed = np.zeros(by_agent, dtype=bool)
         self.closing: dict[int, list[int]] = defaultdict(list)
         self.calls: Array = np.zeros(by_set)
-        self.flows: dict[str, Array] = {}
+        self.flows: dict[str, Flow] = {}
         self.set_losses: dict[tuple[int, int, int], float] = {}
         self.missed = np.zeros(streams.count)
         self.defaults: list[Default] = []
@@ -68,6 +68,11 @@ class State:
     def cash(self) -> Array:
         return self.ledger.balances[: len(self.failed)]
 
+    @property
+    def has_debts(self) -> bool:
+        """Whether anything can be `unpaid`. On most days of most batches nothing is."""
+        return self.has_upfronts or bool(self.defaults)
+
     def margin_posted(self, paths: slice = slice(None)) -> Array:
         """Initial margin and fund shares."""
         held = self.sets.margin_links.net(self.margin[:, paths]) + self.sets.fund_links.net(
@@ -77,7 +82,10 @@ class State:
 
     def uncollateralised(self, paths: slice = slice(None)) -> Array:
         """What each set's first party is owed beyond the variation margin that it holds."""
-        return np.asarray(self.value[:, paths] + self.unpaid[:, paths] - self.collateral[:, paths])
+        owed: Array = self.value[:, paths] - self.collateral[:, paths]
+        if self.has_debts:
+            owed += self.unpaid[:, paths]
+        return owed
 
     def equity(self, paths: slice = slice(None)) -> Array:
         """Each agent's net worth. A claim on a failed party counts in full until it is closed out."""

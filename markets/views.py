@@ -7,6 +7,8 @@ import numpy as np
 from ..agents import Agent
 from ..instruments import Instrument
 from ..kernel import Model, Party
+from ..kernel.arrays import Mask
+from ..kernel.claims import Position
 from .agreements import Agreement
 from .netting import Pair
 from .provisions import collateral_terms, party
@@ -21,9 +23,14 @@ class PathView:
         self._models: dict[str, Model] = {}
 
     @cached_property
+    def tradable(self) -> Mask:
+        """Which contracts have not matured or defaulted."""
+        time, defaults = self.state.time + 1e-12, self.state.prices.default_times[:, self.path]
+        return np.asarray((defaults > time) & (self.state.layout.listing.maturities > time))
+
+    @cached_property
     def contracts(self) -> dict[str, Instrument]:
-        listing, time = self.state.layout.listing, self.state.time + 1e-12
-        tradable = (self.state.prices.default_times[:, self.path] > time) & (listing.maturities > time)
+        listing, tradable = self.state.layout.listing, self.tradable
         return {name: each for name, each in listing.contracts.items() if tradable[listing.column[name]]}
 
     def model(self, reference: str | None) -> Model:
@@ -70,18 +77,26 @@ class AgentView:
         return self._shared.contracts
 
     @cached_property
-    def positions(self) -> dict[str, float]:
+    def _held(self) -> list[float]:
         state = self._state
         rows = state.sets.rows_of[self._agent]
         rows = rows[state.live[rows, self._path]]
         signs = np.where(state.sets.parties[0, rows] == self._agent, 1.0, -1.0)
         held = state.book.positions(self._path, dict(zip(rows.tolist(), signs.tolist(), strict=True)))
-        positions = {}
+        return list((held * self._shared.tradable).tolist())
+
+    @cached_property
+    def positions(self) -> dict[str, float]:
+        held, columns, positions = self._held.copy(), self._state.layout.listing.column, {}
         for name in self.contracts:
             # Two names for one contract share a column; the first reports it.
-            column = state.layout.listing.column[name]
-            positions[name], held[column] = float(held[column]), 0.0
+            positions[name], held[columns[name]] = held[columns[name]], 0.0
         return positions
+
+    def inventory(self, reference: str | None) -> list[Position]:
+        listing = self._state.layout.listing
+        part = listing.columns_of.get(self._state.layout.market.world.name_of(reference), slice(0))
+        return [pair for pair in zip(listing.instruments[part], self._held[part], strict=True) if pair[1]]
 
     @property
     def horizon(self) -> float:
