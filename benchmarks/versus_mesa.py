@@ -117,8 +117,7 @@ def rows():
     ours, peer = side_by_side((100, 10_000, 50), 256, 2)
     yield Row("A path of 100 dealers, 10,000 CDS, 50 names", "Mesa", ours, peer, 30, 100)
     yield Row("A path of 10 dealers, 100 CDS, 5 names", "Mesa", *side_by_side((10, 100, 5), 1024, 8), 10, 50)
-    # Few paths, as each takes about a second; the cost of a day is then shared less widely than above.
-    full = cost_of_a_path(market(100, 10_000, 50, full=True), 32)
+    full = cost_of_a_path(market(100, 10_000, 50, full=True), 256)
     yield Row(
         "The large one with standard CDS, CIR marks, defaults and a CCP",
         "the plain market",

@@ -156,7 +156,9 @@ class Tally:
         tables |= {
             name: labels.assign(**self._moments[name].columns()) for name, labels in self._labels.items()
         }
-        bands = np.percentile(np.concatenate(self._band_samples, axis=1), PERCENTILES, axis=1).astype(float)
+        # Sorting first is quicker than the selection that percentile would make.
+        sample = np.sort(np.concatenate(self._band_samples, axis=1))
+        bands = np.percentile(sample, PERCENTILES, axis=1, overwrite_input=True).astype(float)
         tables["series"] = tables["series"].assign(
             **{f"p{level:02}": band for level, band in zip(PERCENTILES, bands, strict=True)}
         )

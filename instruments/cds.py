@@ -4,7 +4,8 @@ import datetime as dt
 import math
 from abc import abstractmethod
 from functools import lru_cache, partial
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -15,7 +16,6 @@ from ..kernel.swaps import SwapTerms
 from .base import Instrument
 
 _coupon = checks.Range("a decimal from 0 to 100 (100 bp is 0.01)", 0.0, 100.0)
-_set_reference = vars(Instrument)["reference"].__set__  # the slot itself, as instruments are frozen
 
 
 @attrs.frozen
@@ -75,11 +75,19 @@ class StylisedCDS(CreditSwap):
         return SwapTerms(*claims, self.coupon, self.maturity, f"{self.maturity:g}Y", settlement=now)
 
 
+class _Life(NamedTuple):
+    """All the terms of a standard contract but its coupon."""
+
+    trade_date: dt.date
+    tenor: dates.DateLike
+    roll: str
+    reference: str | None
+    maturity: dt.date
+
+
 @lru_cache(maxsize=4096)
-def _life(
-    trade_date: dates.DateLike, tenor: dates.DateLike, roll: str, reference: str | None
-) -> tuple[dt.date, dt.date, str | None]:
-    """The checked trade date, maturity and name. A large book has few distinct ones."""
+def _life(trade_date: dates.DateLike, tenor: dates.DateLike, roll: str, reference: str | None) -> _Life:
+    """The checked terms. A large book has few distinct ones."""
     start = dates.as_date(trade_date, "trade_date")
     checks.choice("roll", roll, dates.ROLL_MONTHS)
     if isinstance(tenor, str) and not tenor.strip()[:4].isdigit():
@@ -91,11 +99,15 @@ def _life(
             f"the maturity is {maturity}; it must follow the trade date {start} by at most {checks.MAX_YEARS:g} years"
         )
     checks.require("reference", reference, str | None, "the name of a model")
-    return start, maturity, reference
+    return _Life(start, tenor, roll, reference, maturity)
 
 
-@attrs.frozen(init=False, slots=False)
-class StandardCDS(CreditSwap):
+class _Dated(CreditSwap):
+    __slots__ = ("legs_key",)  # a `_Life`, which is not a field
+
+
+@attrs.frozen(init=False)
+class StandardCDS(_Dated):
     """The market's standard contract, with ISDA dates and ACT/360 coupons.
 
     `tenor` is text such as "5Y", or the maturity date. `roll="quarterly"` gives the maturities used before
@@ -117,19 +129,14 @@ class StandardCDS(CreditSwap):
         *,
         reference: str | None = None,
     ) -> None:
-        # Written out, because a book builds these by the ten thousand and the generated form takes four times as long.
         try:
             life = _life(trade_date, tenor, roll, reference)
         except TypeError:  # a list, say, which the cache cannot take and the checks will name
             life = _life.__wrapped__(trade_date, tenor, roll, reference)
-        _set_reference(self, reference)
-        terms = self.__dict__
-        terms["trade_date"], terms["maturity"], _ = life
-        terms["tenor"], terms["coupon"], terms["roll"] = tenor, _coupon.number("coupon", coupon), roll
-        terms["legs_key"] = life  # contracts that share it differ in coupon alone
+        _set_life(self, life)
+        _set_coupon(self, _coupon.number("coupon", coupon))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The inherited way would carry only the fields that are slots.
         return partial(type(self), reference=self.reference), (
             self.trade_date,
             self.tenor,
@@ -173,3 +180,9 @@ class StandardCDS(CreditSwap):
             terms.accrued,
             terms.settlement,
         )
+
+
+# A book builds these by the ten thousand, so each stores its coupon, and reads its other terms from a shared record.
+_set_life, _set_coupon = vars(_Dated)["legs_key"].__set__, vars(StandardCDS)["coupon"].__set__
+for _term in _Life._fields:
+    setattr(StandardCDS, _term, property(attrgetter(f"legs_key.{_term}")))

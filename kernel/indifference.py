@@ -1,7 +1,7 @@
 """Utility indifference prices (Kim, chapter 3)."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import attrs
 
@@ -114,7 +114,7 @@ def _as_key(value: Any) -> Any:
 
 
 def _inner_laws(value: Any) -> list[DefaultLaw]:
-    fields = attrs.astuple(value, recurse=False) if isinstance(value, DefaultLaw) else ()
+    fields = attrs.astuple(cast(Any, value), recurse=False) if isinstance(value, DefaultLaw) else ()
     return [each for each in fields if isinstance(each, DefaultLaw)]
 
 

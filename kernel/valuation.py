@@ -82,8 +82,8 @@ def _prices(instruments: Sequence[Any], model: Beliefs) -> Array:
     legs = claim_values([leg for each in terms for leg in (each.protection, each.annuity)], model)
     rows = np.empty(len(alike), dtype=np.intp)
     rows[list(firsts.values())] = np.arange(0, 2 * len(firsts), 2)
-    picks = rows[np.fromiter(alike, np.intp)]
-    coupons = np.fromiter([each.coupon for each in instruments], float)
+    picks = rows[np.fromiter(alike, np.intp, len(alike))]
+    coupons = np.fromiter([each.coupon for each in instruments], float, len(alike))
     return np.asarray(legs.take(picks, -1) - coupons * legs.take(picks + 1, -1))
 
 
