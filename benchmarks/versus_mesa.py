@@ -90,34 +90,31 @@ def mesa_path(described, states, default_times, days):
     return [*model.cash.values(), model.called]
 
 
-def cost_of_a_path(described, paths, seed=1):
-    """From the description of the market to its tables."""
-    return timed(run, described, paths, seed)[0] / paths
-
-
 def side_by_side(size, paths, peer_paths):
-    described = market(*size)
-    record, days, times = (
-        simulate(described, peer_paths, seed=1),
-        Scenario(described).layout.calendar.days.tolist(),
-        [],
-    )
-    for path in range(peer_paths):
-        states = {name: each.state[:, path].tolist() for name, each in record.names.items()}
-        defaults = {name: float(each.default_time[path]) for name, each in record.names.items()}
-        seconds, answer = timed(mesa_path, described, states, defaults, days)
-        np.testing.assert_allclose(
-            [*record.balances[:-2, path], record.metrics["collateral_called"][path]], answer, rtol=1e-9
-        )
-        times.append(seconds)
-    return min(cost_of_a_path(described, paths, seed) for seed in (2, 3)), min(times)
+    """The best cost of a path on each side, over two seeds. Ours runs from the market's description to its tables."""
+    described, ours, peer = market(*size), [], []
+    days = Scenario(described).layout.calendar.days.tolist()
+    for seed in (1, 2):
+        seconds, result = timed(run, described, paths, seed)
+        ours.append(seconds / paths)
+        record = simulate(
+            described, peer_paths, seed
+        )  # the run's first paths, with their hazards and balances
+        for path in range(peer_paths):
+            states = {name: each.state[:, path].tolist() for name, each in record.names.items()}
+            defaults = {name: float(each.default_time[path]) for name, each in record.names.items()}
+            seconds, answer = timed(mesa_path, described, states, defaults, days)
+            found = [*record.balances[:-2, path], result.paths.collateral_called[path]]
+            np.testing.assert_allclose(found, answer, rtol=1e-9)
+            peer.append(seconds)
+    return min(ours), min(peer)
 
 
 def rows():
     ours, peer = side_by_side((100, 10_000, 50), 256, 2)
     yield Row("A path of 100 dealers, 10,000 CDS, 50 names", "Mesa", ours, peer, 30, 100)
     yield Row("A path of 10 dealers, 100 CDS, 5 names", "Mesa", *side_by_side((10, 100, 5), 1024, 8), 10, 50)
-    full = cost_of_a_path(market(100, 10_000, 50, full=True), 256)
+    full = timed(run, market(100, 10_000, 50, full=True), 256, 1)[0] / 256
     yield Row(
         "The large one with standard CDS, CIR marks, defaults and a CCP",
         "the plain market",

@@ -166,6 +166,11 @@ class StandardCDS(_Dated):
     def _terms(self, origin: dt.date, today: dt.date) -> SwapTerms:
         return swaps.standard_terms(self.trade_date, self.maturity, origin, today, self.reference)
 
+    def claim(self, model: Beliefs) -> Claim:
+        # The flows do not depend on the day on which they are seen, so one set of terms serves for all.
+        origin = model_of(model, self.reference).date or self.trade_date
+        return self._terms(origin, origin).claim(self.coupon)
+
     def swap_terms(self, model: Beliefs) -> SwapTerms:
         named = model_of(model, self.reference)
         origin = named.date or self.trade_date

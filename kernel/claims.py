@@ -40,7 +40,7 @@ class Claim:
 
     def __mul__(self, size: float) -> "Claim":
         size = checks.finite.number("size", size)
-        return Claim(tuple(Holding(each.leg, each.size * size, each.reference) for each in self.holdings))
+        return Claim(tuple([Holding(each.leg, each.size * size, each.reference) for each in self.holdings]))
 
     __rmul__ = __mul__
 

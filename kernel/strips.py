@@ -12,7 +12,7 @@ from .arrays import Array, Mask, clipped, differences
 from .checks import InputError
 from .curves import DiscountCurve
 from .flow_table import AT_DEFAULT, STREAM, TIMES_DEFAULT_TIME, FlowTable
-from .laws import MAX_HAZARD, FlatHazard
+from .laws import MAX_HAZARD, FlatHazard, PiecewiseHazard
 from .models import Model
 from .quadrature import flat_integrals
 from .solvers import bracketed_root, increasing_roots
@@ -53,7 +53,11 @@ class Strip:
         model = Model(rate, _NO_DEFAULT, 0.0)
         self.terms, self.order = sorted_terms(contracts, model)
         claims = [each.protection for each in self.terms] + [each.annuity for each in self.terms]
-        self._table = table = FlowTable(claims, model)
+        table = FlowTable(claims, model)
+        if len(table.edges) < 3 * table.edges[-1]:  # `_sketch` needs short pieces, and a law's knots cut them
+            quarters = np.arange(0.25, table.edges[-1], 0.25)
+            table = FlowTable(claims, Model(rate, PiecewiseHazard(quarters, 0 * quarters), 0.0))
+        self._table = table
         edges, self._knots = table.edges, np.array([0.0, *(each.maturity for each in self.terms)])
         self._starts, self._widths = edges[:-1], differences(edges)
         self._forwards, self._discounts = (
