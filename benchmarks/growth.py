@@ -38,9 +38,12 @@ def rows():
     def seconds(positions=1000, days=90, paths=256):
         return timed(lambda: run(market(30, positions, 5, days=days), paths))[0]
 
-    base = min(seconds(), seconds())
-    for name, larger in {"positions": 10_000, "days": 900, "paths": 2560}.items():
-        yield Row(f"10 times the {name}", "the small run", seconds(**{name: larger}), base, 12, at_most=True)
+    larger = {"positions": 10_000, "days": 900, "paths": 2560}
+    # In turns, so that a slow spell of the machine falls on all sizes alike.
+    rounds = [[seconds(), *(seconds(**{name: size}) for name, size in larger.items())] for _ in range(3)]
+    base, *times = np.min(rounds, axis=0).tolist()
+    for name, time in zip(larger, times, strict=True):
+        yield Row(f"10 times the {name}", "the small run", time, base, 12, at_most=True)
     yield Row(
         "A request to 10,000 sellers", "1,000 sellers", request(10_000), request(1000), 15, at_most=True
     )

@@ -99,10 +99,10 @@ def nested_roots(values, order, known, elapsed, bid, ask):
 
 def rows():
     our_bid(0.2)
-    times = race(our_bid, thesis_bid, lambda repeat: 0.25 + 0.01 * repeat, 1e-5, repeats=3)
+    times = race(our_bid, thesis_bid, lambda repeat: 0.25 + 0.01 * repeat, 1e-5, repeats=7)
     yield Row(
         "One side of a counterparty-risk call spread, to 1e-5", "the thesis's Algorithm 1", *times, 300, 2000
     )
     # Stress levels are compared in tenths: the daily grid gives them to about 1e-4.
-    times = race(our_fit, paper_fit, lambda repeat: 1e-5 * repeat, 1e-5)
+    times = race(our_fit, paper_fit, lambda repeat: 1e-5 * repeat, 1e-5, repeats=15)
     yield Row("Bid-ask calibration, 8 tenors", "the paper's daily grid", *times, 5, 20)

@@ -127,7 +127,7 @@ def prices(tenors=TENORS, count=10_000):
         return found
 
     # QuantLib reads the last coupon's survival up to a day from the maturity.
-    return race(ours, peer, inputs, 1e-6)
+    return race(ours, peer, inputs, 1e-6, repeats=10)
 
 
 def conversions(quotes, repeats):
@@ -155,7 +155,7 @@ def conversions(quotes, repeats):
 
 
 def rows():
-    yield Row("Bootstrap 1,000 names of 8 tenors", "QuantLib", *bootstraps(1000, 3), 30, 100)
+    yield Row("Bootstrap 1,000 names of 8 tenors", "QuantLib", *bootstraps(1000, 5), 30, 100)
     yield Row("Build and price 10,000 standard CDS of 8 maturities", "QuantLib", *prices(), 20, 100)
     quarters = [f"{months}M" for months in range(6, 121, 3)]
     yield Row(

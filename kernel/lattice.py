@@ -184,8 +184,7 @@ class Lattice:
         columns = steps, self._implicit, self._hazards, self._at_default, self._streams
         rows = list(enumerate(zip(*(each.tolist() for each in columns), strict=True)))
         solve: Callable[..., Array] = self._solver.solve
-        change: Array | float = 0.0
-        later = values[-1]
+        later, change = values[-1], values[-1]
         for index, (step, implicit, known_hazard, at_default, stream) in reversed(rows):
             hazard = known_hazard + random_hazard
             if flows and index in self._payments:
@@ -200,9 +199,8 @@ class Lattice:
                 above, below = hazard + rate_by_sign[0], hazard + rate_by_sign[1]
                 for _ in range(3):
                     middle = solve(step, np.where(positive, above, below), right, later)
-                    if (
-                        positive.tobytes() == (positive := middle > 0.0).tobytes()
-                    ):  # the quickest test of equality
+                    # Comparing bytes is the quickest test of equality.
+                    if positive.tobytes() == (positive := middle > 0.0).tobytes():
                         break
             middles[index], change = middle, middle - later
             values[index] = later = middle if implicit else middle + change
