@@ -103,7 +103,9 @@ def _life(trade_date: dates.DateLike, tenor: dates.DateLike, roll: str, referenc
 
 
 class _Dated(CreditSwap):
-    __slots__ = ("legs_key",)  # a `_Life`, which is not a field
+    """Holds a `_Life` without making it a field."""
+
+    __slots__ = ("_life",)
 
 
 @attrs.frozen(init=False)
@@ -119,6 +121,10 @@ class StandardCDS(_Dated):
     coupon: float
     roll: str = "semiannual"
     maturity: dt.date = attrs.field(init=False)
+
+    # A book builds these by the ten thousand, so each stores only its coupon and a shared `_Life`. The other
+    # fields are made to read that, below the class. Contracts with one `legs_key` differ in coupon alone.
+    legs_key = vars(_Dated)["_life"]
 
     def __init__(
         self,
@@ -166,11 +172,6 @@ class StandardCDS(_Dated):
     def _terms(self, origin: dt.date, today: dt.date) -> SwapTerms:
         return swaps.standard_terms(self.trade_date, self.maturity, origin, today, self.reference)
 
-    def claim(self, model: Beliefs) -> Claim:
-        # The flows do not depend on the day on which they are seen, so one set of terms serves for all.
-        origin = model_of(model, self.reference).date or self.trade_date
-        return self._terms(origin, origin).claim(self.coupon)
-
     def swap_terms(self, model: Beliefs) -> SwapTerms:
         named = model_of(model, self.reference)
         origin = named.date or self.trade_date
@@ -187,7 +188,6 @@ class StandardCDS(_Dated):
         )
 
 
-# A book builds these by the ten thousand, so each stores its coupon, and reads its other terms from a shared record.
-_set_life, _set_coupon = vars(_Dated)["legs_key"].__set__, vars(StandardCDS)["coupon"].__set__
+_set_life, _set_coupon = vars(_Dated)["_life"].__set__, vars(StandardCDS)["coupon"].__set__
 for _term in _Life._fields:
-    setattr(StandardCDS, _term, property(attrgetter(f"legs_key.{_term}")))
+    setattr(StandardCDS, _term, property(attrgetter(f"_life.{_term}")))

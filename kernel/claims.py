@@ -72,7 +72,7 @@ class Claim:
     @property
     def maturity(self) -> float:
         """The last time at which a default matters, in years."""
-        return max([0.0, *(last for each in self.holdings for last in each.leg.edges[-1:].tolist())])
+        return max([0.0, *(max(each.leg.edges.tolist(), default=0.0) for each in self.holdings)])
 
     @property
     def depends_on_state(self) -> bool:

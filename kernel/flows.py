@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import NO_TIMES, Array
-from .checks import InputError
+from .checks import InputError, shown
 
 if TYPE_CHECKING:
     from .claims import Claim
@@ -23,6 +23,11 @@ def _optional_floats(values: ArrayLike | None) -> Array | None:
     return None if values is None else _floats(values)
 
 
+def _require_rising(name: str, times: Array) -> None:
+    if (listed := times.tolist()) != sorted(listed):
+        raise InputError(f"{name} is {shown(listed)}; list them in rising order")
+
+
 @attrs.frozen(eq=False)
 class Payments:
     """`amounts` paid at rising `times`, each only if the name outlives the matching `observed` time."""
@@ -33,6 +38,10 @@ class Payments:
     observed: Array = attrs.field(
         converter=_floats, default=attrs.Factory(lambda self: self.times, takes_self=True)
     )
+
+    def __attrs_post_init__(self) -> None:
+        _require_rising("times", self.times)
+        _require_rising("observed", self.observed)
 
     @property
     def edges(self) -> Array:
@@ -72,6 +81,7 @@ class DefaultPayment:
     times: Array | None = attrs.field(converter=_optional_floats, default=None)
 
     def __attrs_post_init__(self) -> None:
+        _require_rising("edges", self.edges)
         for name, values in (("amounts", self.amounts), ("times", self.times)):
             if values is not None and len(values) not in (1, len(self.edges) - 1):
                 raise InputError(

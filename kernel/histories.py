@@ -55,7 +55,10 @@ class History:
             law, state = (FlatHazard(levels), None) if self._flat else (model.default, levels)
             values = self._valuer.tabled_values_at(attrs.evolve(model, default=law, state=state), self._times)
             coefficients: Array = np.tensordot(values, to_coefficients, (0, 1))
-            if np.abs(coefficients[..., -2:]).max() <= _ROUNDING * np.abs(values).max():
+            # Each claim is judged by its own size, but one about to expire by that of a unit of notional.
+            sizes = np.abs(values).max(axis=(0, 1))
+            allowed = _ROUNDING * np.maximum(sizes, min(sizes.max(), 1.0))
+            if (np.abs(coefficients[..., -2:]) <= allowed[:, None]).all():
                 return coefficients
         return None
 

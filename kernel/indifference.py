@@ -1,23 +1,22 @@
 """Utility indifference prices (Kim, chapter 3)."""
 
-from functools import lru_cache
-from typing import Any, cast
-
 import attrs
 
 from . import checks
-from .arrays import Values
 from .certainty import UtilitySchedule
 from .checks import NotCoveredError
 from .claims import Claim, Position, Priceable, as_claim, as_positions
-from .laws import DefaultLaw, FlatHazard
+from .curves import DiscountCurve
+from .laws import FlatHazard
 from .models import Beliefs, Model, World
 from .profiles import Profile, needs_paths, on_default_time_alone
 from .rules import Quote, Rule
 from .schedules import LinearSchedule, Schedule
+from .sharing import shared
 from .valuation import price
 
 _NO_DEFAULT = FlatHazard(0.0)
+_shared_price = shared(price)  # agents who take the market's model all come to one value
 
 
 @attrs.frozen
@@ -65,27 +64,26 @@ class Indifference(Rule):
 
     def _schedules(self, instrument: Priceable, beliefs: Beliefs) -> list[Schedule]:
         claim = as_claim(instrument, beliefs)
-        held = [(each, as_claim(each, beliefs), size) for each, size in self.inventory]
-        longest = max([claim.maturity, *(part.maturity for _, part, _ in held)])
+        held = [(as_claim(each, beliefs), size) for each, size in self.inventory]
+        longest = max([claim.maturity, *(part.maturity for part, _ in held)])
         if self.horizon is not None and longest > self.horizon + 1e-9:
             raise NotCoveredError(
                 f"horizon is {self.horizon:g} years, but a claim runs for {longest:g}; raise the horizon"
             )
         parts, schedules = claim.by_name(beliefs), list[Schedule]()
         for name, model, part in parts:
-            alone = instrument if len(parts) == 1 else part
             if not self.risk_aversion and not model.investments:
-                value = checks.finite.number("the price", _expectation(alone, part, model))
+                value = checks.finite.number("the price", _shared_price(part, model))
                 schedules.append(LinearSchedule(value, value))
                 continue
             same_name = [
-                (_profile(each if len(whole.by_name(beliefs)) == 1 else piece, piece, model), size)
-                for each, whole, size in held
+                (_profile(piece, model), size)
+                for whole, size in held
                 for other, _, piece in whole.by_name(beliefs)
                 if (other == name or (not isinstance(beliefs, World) and None in (other, name)))
                 and not needs_paths(piece, model)
             ]
-            payoff = _profile(alone, part, model)
+            payoff = _profile(part, model)
             schedules.append(
                 UtilitySchedule(
                     payoff, same_name, model, max(self.horizon or longest, model.time), self.risk_aversion
@@ -94,49 +92,14 @@ class Indifference(Rule):
         return schedules
 
 
-def _as_key(value: Any) -> Any:
-    """A frozen instrument or law, or a book as a tuple. None for what could change, or is seldom met twice."""
-    if isinstance(value, list | tuple):
-        book = tuple((_as_key(each), size) for each, size in value)
-        return (
-            book if all(each is not None and isinstance(size, float | int) for each, size in book) else None
-        )
-    if isinstance(value, Claim) or not attrs.has(type(value)):
-        return None
-    # A law may wrap another, which could be a user's own.
-    if any(_as_key(inner) is None for inner in _inner_laws(value)):
-        return None
-    try:
-        hash(value)
-    except TypeError:
-        return None
-    return value
-
-
-def _inner_laws(value: Any) -> list[DefaultLaw]:
-    fields = attrs.astuple(cast(Any, value), recurse=False) if isinstance(value, DefaultLaw) else ()
-    return [each for each in fields if isinstance(each, DefaultLaw)]
-
-
-def _expectation(instrument: Any, claim: Claim, model: Model) -> Values:
-    """Agents who take the market's model all come to one value, so those asked together can share it."""
-    if claim.depends_on_state or (key := _as_key(instrument)) is None or _as_key(model.default) is None:
-        return price(claim, model)
-    return _shared_price(key, model)
-
-
-_shared_price = lru_cache(maxsize=16)(price)
-
-
-def _profile(instrument: Any, claim: Claim, model: Model) -> Profile:
+def _profile(claim: Claim, model: Model) -> Profile:
     """Most payoffs do not depend on the default law, so agents with different beliefs can share one."""
     ((_, claim),) = on_default_time_alone(claim, model, "Indifference")
-    if claim.depends_on_state or (key := _as_key(instrument)) is None:
+    if claim.depends_on_state:
         return Profile(claim, model)
-    return _shared_profile(key, model.rate, model.recovery, model.date, model.time)
+    return _shared_profile(claim, model.rate, model.recovery, model.time)
 
 
-@lru_cache(maxsize=256)
-def _shared_profile(instrument: Any, rate: Any, recovery: float, date: Any, time: float) -> Profile:
-    model = Model(rate, _NO_DEFAULT, recovery, date=date, time=time)
-    return Profile(as_claim(instrument, model).after(time), model)
+@shared
+def _shared_profile(claim: Claim, rate: float | DiscountCurve, recovery: float, time: float) -> Profile:
+    return Profile(claim, Model(rate, _NO_DEFAULT, recovery, time=time))

@@ -73,11 +73,11 @@ def price(instrument: Priceable | Sequence[Contract], model: Beliefs) -> Values:
 
 def _prices(instruments: Sequence[Any], model: Beliefs) -> Array:
     """Swaps with one `legs_key` differ in coupon alone, so their legs are valued once."""
-    firsts: dict[Any, int] = {}
-    try:
-        alike = [firsts.setdefault(each.legs_key, index) for index, each in enumerate(instruments)]
-    except AttributeError:
+    # A subclass may have other flows, so it does not inherit that promise.
+    if not all("legs_key" in vars(kind) for kind in set(map(type, instruments))):
         return claim_values([as_claim(each, model) for each in instruments], model)
+    firsts: dict[Any, int] = {}
+    alike = [firsts.setdefault(each.legs_key, index) for index, each in enumerate(instruments)]
     terms = [instruments[first].swap_terms(model) for first in firsts.values()]
     legs = claim_values([leg for each in terms for leg in (each.protection, each.annuity)], model)
     rows = np.empty(len(alike), dtype=np.intp)

@@ -98,7 +98,7 @@ def _draw(state: State, path: int, source: str, row: int, amount: float) -> None
         state.margin[state.sets.margin_account[row, 1], path] -= amount
     else:
         state.fund[state.sets.fund_account[row], path] -= amount
-        state.fund_used[state.sets.pairs[row].first, path] = True
+        state.fund_used[state.sets.pairs[row].first, path] |= amount > state.layout.tolerance
 
 
 def _resources(state: State, path: int, row: int, winners: set[int]) -> Resources:

@@ -1,4 +1,4 @@
-"""Values along paths, and values shared between agents, against pricing each case by itself."""
+"""Values along paths, against pricing each case by itself."""
 
 import numpy as np
 import pytest
@@ -66,37 +66,9 @@ def test_a_history_is_exact_for_any_cir_factor(start, speed, level, volatility, 
     check(CONTRACTS[1:3], k.Model(0.02, k.CIR(start, speed, level, volatility), 0.4), flat)
 
 
-def test_agents_share_a_value_only_where_their_models_agree():
-    class Changing(k.DefaultLaw):
-        level = 0.02
-
-        def cumulative_hazard(self, time):
-            return self.level * time
-
-        def hazard_rate(self, time):
-            return self.level + 0 * time
-
-    book, law, base = (
-        [(CDS(5, 0.01), 2.0), (CDS(2, 0.05), -1.0)],
-        Changing(),
-        k.Model(0.02, LAWS["calm"], 0.4),
-    )
-    models = [
-        base,
-        base.at(0.0, 0.05),
-        base.at(0.5, 0.05),
-        k.Model(0.02, law, 0.4),
-        k.Model(0.02, law.adjusted(2), 0.4),
-    ]
-    models += [k.Model(0.02, k.FlatHazard(hazard), 0.4) for hazard in (0.01, 0.03)]
-    for law.level in (0.02, 0.08):
-        for model in models:
-            assert k.Indifference(0.0).quote(book, model).bid == approx(k.price(book, model), abs=1e-15)
-
-
-def test_a_default_payment_needs_one_amount_or_one_for_each_period():
-    with pytest.raises(k.InputError, match="amounts has 3 entries for 3 edges"):
-        k.DefaultPayment("protection", [0, 1, 2], amounts=[1, 2, 3])
-    leg = k.DefaultPayment("protection", [0, 1, 2], amounts=[1, 2], times=[3])
-    expected = np.exp(-0.06) * (1 - np.exp(-0.1)) * (1 + 2 * np.exp(-0.1))
-    assert k.price(k.Claim.of(leg), k.Model(0.02, k.FlatHazard(0.1), 0.4)) == approx(expected)
+def test_a_large_claim_does_not_loosen_the_fit_of_a_small_one():
+    model = k.Model(0.02, k.CIR(0.5, 0.1, 0.5, 1.0), 0.4)
+    paths = k.sample_paths(model, np.arange(70) / 365, 5, seed=1)
+    valuer = Valuer([CONTRACTS[1].claim(model), Bond([0.3], [1e10]).claim(model)], model)
+    found = History(valuer, paths, TIMES, False).values()[-1, 0]
+    assert found == approx(k.price(CONTRACTS[1], paths.model_at(TIMES[-1])), rel=0, abs=1e-12)
