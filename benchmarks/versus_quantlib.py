@@ -162,5 +162,5 @@ def rows():
         "The same for 39 CDS of many maturities, with little to share", "QuantLib", *prices(quarters, 39), 0
     )
     yield Row("1,000 quoted spreads to upfronts", "QuantLib", *conversions(1000, 5), 10, 30)
-    yield Row("One curve", "QuantLib", *bootstraps(1, 40), 0.5, 1.5)
-    yield Row("One conversion", "QuantLib", *conversions(1, 40), 0.5, 1.5)
+    yield Row("One curve", "QuantLib", *bootstraps(1, 200), 0.5, 1.5)
+    yield Row("One conversion", "QuantLib", *conversions(1, 200), 0.5, 1.5)

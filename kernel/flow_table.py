@@ -1,6 +1,7 @@
 """Claims on one name as a table of coefficients, which any later time or state can reuse."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .models import Model
 from .quadrature import mesh, piece_integrals
 
 STREAM, AT_DEFAULT, TIMES_DEFAULT_TIME = range(3)
+_NO_PAYMENTS = NO_TIMES.astype(np.intp), NO_TIMES, NO_TIMES
 
 
 class FlowTable:
@@ -27,7 +29,7 @@ class FlowTable:
         ends = self.edges[1:]
         self.coefficients = np.zeros((2, len(claims), 3, len(ends)))
         self.discounted, self.fixed = self.coefficients
-        payments = [(NO_TIMES.astype(np.intp), NO_TIMES, NO_TIMES)]
+        payments: list[tuple[Any, ...]] = []
         for row, claim in enumerate(claims):
             for holding in claim.holdings:
                 leg, size = holding.leg, holding.size
@@ -39,7 +41,9 @@ class FlowTable:
                     table[row, STREAM] += size * leg.rate * (ends <= leg.maturity)
                 elif isinstance(leg, DefaultPayment):
                     self._add_default_payment(row, leg, size, model)
-        self._pay_cells, self._pay_times, self._pay_values = map(np.concatenate, zip(*payments, strict=True))
+        if len(payments) > 1:
+            payments = [tuple(map(np.concatenate, zip(*payments, strict=True)))]
+        self._pay_cells, self._pay_times, self._pay_values = payments[0] if payments else _NO_PAYMENTS
         # Each table that is not all zeros, and whether its amounts are discounted.
         self.tables = [
             (table, table is not self.fixed)
@@ -49,14 +53,14 @@ class FlowTable:
 
     def _add_default_payment(self, row: int, leg: DefaultPayment, size: float, model: Model) -> None:
         bounds = self.edges.searchsorted(leg.edges)  # each is an edge, or lies before the first
-        covered, pieces = slice(bounds[0], bounds[-1]), bounds[1:] - bounds[:-1]
+        covered = slice(bounds.item(0), bounds.item(-1))
         table = self.discounted if leg.times is None else self.fixed
         scale = size if leg.times is None else size * model.discount.factor(leg.times)
 
         def add(kind: int, by_period: Values) -> None:
-            table[row, kind, covered] += (
-                by_period.repeat(pieces) if getattr(by_period, "size", 1) > 1 else by_period
-            )
+            several = getattr(by_period, "size", 1) > 1
+            part = table[row, kind, covered]
+            part += by_period.repeat(bounds[1:] - bounds[:-1]) if several else by_period
 
         add(AT_DEFAULT, scale * (leg.intercepts + leg.per_recovery * model.recovery))
         if leg.slope:

@@ -11,7 +11,7 @@ from . import checks
 from .arrays import Array, Mask, clipped, differences
 from .checks import InputError
 from .curves import DiscountCurve
-from .flow_table import AT_DEFAULT, STREAM, TIMES_DEFAULT_TIME, FlowTable
+from .flow_table import FlowTable
 from .laws import MAX_HAZARD, FlatHazard, PiecewiseHazard
 from .models import Model
 from .quadrature import flat_integrals
@@ -22,7 +22,8 @@ _ROUNDING = 1e-14
 _NAMES_A_BLOCK = 128  # keeps a step's arrays in the processor's cache
 # Newton's table of slopes grows with the cube of the contracts, and quotes barely tell high hazards apart.
 _NEWTON_CONTRACTS, _NEWTON_HAZARD, _NEWTON_STEPS = 48, 10.0, 16
-_ROUGH_STEPS = 2
+# A piece's start, end and middle: where they lie, their signs when taken by parts, and Simpson's weights.
+_NODES, _ENDS, _SIMPSON = np.array([[0, 1, 1 / 2], [1, -1, 0], [1 / 6, 1 / 6, 2 / 3]])[..., None]
 _NO_DEFAULT = FlatHazard(0.0)
 
 
@@ -65,8 +66,9 @@ class Strip:
             model.discount.factor(edges[:-1]),
         )
         self._spans = differences(self._knots)
-        # Minus how long each hazard has acted by each edge, and which acts on each piece.
-        self._decay = clipped(self._knots[:-1, None] - edges, -self._spans[:, None], 0.0)
+        # Minus how long each hazard has acted by each edge and middle, and which acts on each piece.
+        times = np.concatenate([edges, self._starts + self._widths / 2])
+        self._decay = clipped(self._knots[:-1, None] - times, -self._spans[:, None], 0.0)
         self._acting = self._knots[1:-1].searchsorted(edges[1:])
         self._scale = 1 / model.discount.factor([[each.settlement] for each in self.terms] * 2)
         parts = [table.on_survival(0.0), *(each.reshape(len(claims), -1) for each, _ in table.tables)]
@@ -74,34 +76,41 @@ class Strip:
         # Survival to the first edge is 1, so the refund of accrued can stand there.
         self._weights[0, len(self.terms) :] -= [each.accrued for each in self.terms]
 
+    def _discounting(self, discounted: bool) -> tuple[Array, Array | float]:
+        """Each piece's forward rate and the discount factor at its start."""
+        return (self._forwards, self._discounts) if discounted else (0 * self._forwards, 1.0)
+
     def _survival(self, hazards: Array) -> Array:
+        """To each edge, and then to the middle of each piece."""
         return np.asarray(np.exp(hazards.dot(self._decay)))
 
     def _exact(self, hazards: Array, survival: Array) -> Array:
         """The legs. `_weights` multiplies survival to each edge, and then the integrals over each piece."""
         acting = hazards.take(self._acting, 1)
-        parts = [survival]
+        parts = [survival := survival[:, : len(self._widths) + 1]]
         for _, discounted in self._table.tables:
-            forwards, discounts = (
-                (self._forwards, self._discounts) if discounted else (0 * self._forwards, 1.0)
-            )
+            forwards, discounts = self._discounting(discounted)
             parts.append(
                 flat_integrals(acting, forwards, self._starts, self._widths, survival[:, :-1] * discounts)
             )
         return np.asarray(np.concatenate(parts, axis=1).dot(self._weights))
 
     def _sketch(self) -> Array:
-        """From survival to each edge to the legs, and then their slopes in each hazard, near enough.
+        """From `_survival` to the legs, and then to their slopes in each hazard, near enough.
 
-        All that happens within a piece is taken to happen at its middle.
+        Taken by parts, a leg needs survival alone, and Simpson's rule then gives it to about nine digits.
         """
-        weights, halves = self._weights[: self._decay.shape[1]].T.copy(), self._widths / 2
+        pieces, elapsed, simpson = len(self._widths), _NODES * self._widths, _SIMPSON * self._widths
+        weights = np.zeros((len(self._scale), 2 * pieces + 1))
         for table, discounted in self._table.tables:
-            scale = self._scale * (self._discounts / np.exp(self._forwards * halves) if discounted else 1.0)
-            running = table[:, STREAM] * halves
-            at_default = table[:, AT_DEFAULT] + table[:, TIMES_DEFAULT_TIME] * (self._starts + halves)
-            weights[:, :-1] += (running + at_default) * scale
-            weights[:, 1:] += (running - at_default) * scale
+            forwards, discounts = self._discounting(discounted)
+            running, level, growth = table.swapaxes(0, 1)[:, :, None]
+            at_default = (level + growth * (self._starts + elapsed)) * (_ENDS - forwards * simpson)
+            parts = (at_default + (running + growth) * simpson) * (discounts / np.exp(forwards * elapsed))
+            weights[:, :pieces] += parts[:, 0]
+            weights[:, 1:] += parts[:, 1:].reshape(len(parts), -1)
+        weights *= self._scale
+        weights[:, : pieces + 1] += self._weights[: pieces + 1].T
         return np.concatenate([weights, *(weights[:, None] * self._decay)]).T
 
     def _legs(self, hazards: Array) -> Array:
@@ -146,8 +155,9 @@ class Strip:
         self, hazards: Array, coupons: Array, losses: Array, targets: Array, sketch: Array
     ) -> tuple[Mask, Array]:
         """Quick for ordinary quotes: moves all `hazards` at once, in place. Returns the names solved, and the legs."""
-        count, loss_of_rows, last = len(self.terms), losses[..., None], None
-        rough_steps = min(count, _ROUGH_STEPS)
+        count, loss_of_rows = len(self.terms), losses[..., None]
+        # The first steps are on the sketch alone. The exact one after them is judged as if it followed a basis point.
+        rough_steps, last = 2 if count == 1 else 3, 1e-4
         for number in range(_NEWTON_STEPS):
             survival = self._survival(hazards)
             sketched = survival.dot(sketch)
@@ -163,11 +173,10 @@ class Strip:
             if number < rough_steps:
                 continue
             size = np.maximum.reduce(np.abs(step), 1)
-            if last is not None:
-                # The error that is left is about the step, times the factor by which it shrank.
-                settled = size * size <= 4e-15 * np.maximum(last, size)
-                if np.count_nonzero(settled) == len(settled):
-                    break
+            # The error that is left is about the step, times the factor by which it shrank.
+            settled = size * size <= 4e-15 * np.maximum(last, size)
+            if np.count_nonzero(settled) == len(settled):
+                break
             last = size
         allowed = np.logical_and.reduce((hazards >= 0.0) & (hazards < _NEWTON_HAZARD), 1)
         return settled & allowed, legs - (slopes @ step[..., None])[..., 0]

@@ -110,7 +110,7 @@ def standard_terms(
     period = bisect_right(paid, day)
     accrued = min(day, maturity.toordinal()) + 1 - starts[period] if period < len(starts) else 0
     return SwapTerms(
-        protection=Claim.of(protection_leg(np.array([years[0], years[-1]])), reference=reference),
+        protection=Claim.of(protection_leg(years[:: len(years) - 1]), reference=reference),
         annuity=Claim.of(coupons, accrual, reference=reference),
         coupon=0.0,
         maturity=years_between(origin, maturity),
