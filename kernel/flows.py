@@ -1,5 +1,6 @@
 """The kinds of cash flow from which every claim is made. Amounts are positive to the holder."""
 
+import math
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import attrs
@@ -24,13 +25,13 @@ def _optional_floats(values: ArrayLike | None) -> Array | None:
 
 
 def _require_rising(name: str, times: Array) -> None:
-    if (listed := times.tolist()) != sorted(listed):
-        raise InputError(f"{name} is {shown(listed)}; list them in rising order")
+    if (listed := times.tolist()) != sorted(listed) or math.isnan(sum(listed)):
+        raise InputError(f"{name} is {shown(listed)}; list numbers in rising order")
 
 
 @attrs.frozen(eq=False)
 class Payments:
-    """`amounts` paid at rising `times`, each only if the name outlives the matching `observed` time."""
+    """`amounts` paid at rising `times`, each only if the name outlives its `observed` time. Those rise too."""
 
     tag: Tag
     times: Array = attrs.field(converter=_floats)

@@ -60,6 +60,8 @@ class Model:
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "discount", as_curve(self.rate))
+        if isinstance(self.rate, np.ndarray):  # it could change, and the curve would not follow
+            object.__setattr__(self, "rate", float(self.rate))
         if self.state is not None:
             object.__setattr__(self, "state", self._checked_state(self.state))
 

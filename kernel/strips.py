@@ -20,8 +20,9 @@ from .swaps import Swap, SwapTerms, swap_terms
 
 _ROUNDING = 1e-14
 _NAMES_A_BLOCK = 128  # keeps a step's arrays in the processor's cache
-# Newton's table of slopes grows with the cube of the contracts, and quotes barely tell high hazards apart.
-_NEWTON_CONTRACTS, _NEWTON_HAZARD, _NEWTON_STEPS = 48, 10.0, 16
+# Newton's table of slopes has two entries for each pair of contracts at each time, and quotes barely tell high
+# hazards apart.
+_NEWTON_ENTRIES, _NEWTON_HAZARD, _NEWTON_STEPS = 4_000_000, 10.0, 16
 # A piece's start, end and middle: where they lie, their signs when taken by parts, and Simpson's weights.
 _NODES, _ENDS, _SIMPSON = np.array([[0, 1, 1 / 2], [1, -1, 0], [1 / 6, 1 / 6, 2 / 3]])[..., None]
 _NO_DEFAULT = FlatHazard(0.0)
@@ -133,7 +134,7 @@ class Strip:
             hazards[:, 1:] = differences(hazards)
         hazards /= self._spans
         solved, legs = np.zeros(names, dtype=bool), np.empty((names, 2 * count))
-        if count <= _NEWTON_CONTRACTS:
+        if 2 * count * self._decay.size <= _NEWTON_ENTRIES:
             sketch = self._sketch()
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # brackets take over below
                 for block in _blocks(hazards):

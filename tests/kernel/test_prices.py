@@ -229,8 +229,9 @@ def test_legs_need_rising_times_and_an_amount_for_all_periods_or_for_each():
         k.DefaultPayment("protection", [0, 1, 2], amounts=[1, 2, 3])
     with pytest.raises(k.InputError, match="rising order"):
         k.DefaultPayment("protection", [0, 2, 1])
-    with pytest.raises(k.InputError, match="rising order"):
-        k.Payments("principal", [3, 1], [1, 1])
+    for times in ([3, 1], [np.nan, 1]):
+        with pytest.raises(k.InputError, match="rising order"):
+            k.Payments("principal", times, [1, 1])
     leg = k.DefaultPayment("protection", [0, 1, 2], amounts=[1, 2], times=[3])
     expected = np.exp(-0.06) * (1 - np.exp(-0.1)) * (1 + 2 * np.exp(-0.1))
     assert k.price(k.Claim.of(leg), k.Model(0.02, k.FlatHazard(0.1), 0.4)) == approx(expected)

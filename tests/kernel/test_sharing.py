@@ -29,7 +29,7 @@ def test_agents_share_a_value_only_where_their_models_agree():
         k.Model(0.02, law, 0.4) for law in (Changing(level), Changing(level).adjusted(2), k.FlatHazard(level))
     ]
     for level[...] in (0.02, 0.08):
-        for model in models:
+        for model in (*models, k.Model(level, CIR, level)):
             assert k.Indifference(0.0).quote(book, model).bid == approx(k.price(book, model), abs=1e-15)
 
 
