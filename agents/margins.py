@@ -52,7 +52,7 @@ class ScenarioMargin(MarginModel):
 
     confidence: float = attrs.field(default=0.99, validator=_confidence)
     days: int = attrs.field(default=5, validator=checks.whole(1, 1000))
-    shortfall: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+    shortfall: bool = attrs.field(default=False, validator=checks.true_or_false)
     scenarios: int = attrs.field(default=512, validator=checks.whole(16, 2**16))
 
     def __attrs_post_init__(self) -> None:

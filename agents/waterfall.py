@@ -89,7 +89,7 @@ class SurvivorsFund(Layer):
     name = "survivors' fund shares"
     source = "fund"
 
-    juniorise: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+    juniorise: bool = attrs.field(default=False, validator=checks.true_or_false)
 
     def absorb(self, loss: float, resources: Resources) -> Mapping[str, float]:
         left = {name: resources.fund.get(name, 0.0) for name in resources.shares}

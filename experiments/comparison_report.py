@@ -10,7 +10,7 @@ from .comparison import HEADLINE, Comparison
 from .pages import Listing, Picture, page
 from .report import run_facts, versions
 from .style import axes_or_new, fill, literal, money, styled
-from .wording import COUNTS, MEANINGS, with_error
+from .wording import COUNTS, MEANINGS, plus_minus
 
 _PARTS_SHOWN = 7
 
@@ -92,10 +92,8 @@ def _listing(comparison: Comparison) -> Listing:
     for metric in HEADLINE:
         for index, row in enumerate(summary[summary.metric == metric].itertuples(index=False)):
             policy, _, mean, error, gap, gap_error = row
-            difference = " ± ".join(with_error(gap, gap_error)) if index else ""
-            rows.append(
-                ["" if index else MEANINGS[metric], policy, " ± ".join(with_error(mean, error)), difference]
-            )
+            difference = plus_minus(gap, gap_error) if index else ""
+            rows.append(["" if index else MEANINGS[metric], policy, plus_minus(mean, error), difference])
     note = "Mean ± standard error. Differences are from the first policy, path by path; summary.csv has every metric."
     return Listing("Summary", ["On one path", "Policy", "Mean", "Difference"], rows, labels=2, note=note)
 

@@ -6,7 +6,7 @@ from typing import Any
 from . import plots
 from .pages import Listing, Picture, page
 from .results import Result
-from .wording import MEANINGS, with_error
+from .wording import MEANINGS, plus_minus, with_error
 
 _BANDS = "Lines are means. Dark bands are two standard errors; light bands run from the 5th to the 95th percentile."
 _AGENTS_LISTED, _SETS_LISTED, _PROFILES_SHOWN = 40, 10, 6
@@ -72,10 +72,7 @@ def _summary(result: Result) -> Listing:
 
 def _agents(result: Result) -> Listing:
     table = result.agents
-    cells = {
-        (agent, metric): " ± ".join(with_error(*rest))
-        for agent, metric, *rest in table.itertuples(index=False)
-    }
+    cells = {(agent, metric): plus_minus(*rest) for agent, metric, *rest in table.itertuples(index=False)}
     losses = table[table.metric == "credit_loss"]
     names = sorted(losses.nlargest(_AGENTS_LISTED, "mean").agent)
     note = "Mean ± standard error."
@@ -93,7 +90,7 @@ def _netting_sets(result: Result) -> Listing:
         [
             cva.party[row],
             cva.counterparty[row],
-            *(" ± ".join(with_error(each["mean"][row], each.standard_error[row])) for each in (cva, dva)),
+            *(plus_minus(each["mean"][row], each.standard_error[row]) for each in (cva, dva)),
         ]
         for row in sorted((cva["mean"] + dva["mean"]).nlargest(_SETS_LISTED).index)
     ]
@@ -106,10 +103,7 @@ def _trading(result: Result) -> Iterator[Listing | list[Picture]]:
     if not result.paths["trades"].any() and "liquidity" not in result.tables:
         return
     if (rules := result.tables.get("rules")) is not None:
-        cells = {
-            (rule, metric): " ± ".join(with_error(*rest))
-            for rule, metric, *rest in rules.itertuples(index=False)
-        }
+        cells = {(rule, metric): plus_minus(*rest) for rule, metric, *rest in rules.itertuples(index=False)}
         rows = [[rule, *(cells[rule, metric] for metric in _RULE_COLUMNS)] for rule in rules.rule.unique()]
         note = "Market makers that share a rule, together. Downside is the mean of the loss, counting a profit as zero."
         yield Listing("Pricing rules", ["Rule", *_RULE_COLUMNS.values()], rows, note=note)

@@ -36,11 +36,11 @@ class RunSettings:
 
     paths: int = attrs.field(default=1000, validator=checks.whole(2, MAX_PATHS))
     seed: int = attrs.field(default=1, validator=checks.whole(0, MAX_SEED))
-    antithetic: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+    antithetic: bool = attrs.field(default=False, validator=checks.true_or_false)
     target_error: Mapping[str, float] = attrs.field(
         factory=dict, validator=checks.instance_of(Mapping, "errors by metric")
     )
-    contagion: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+    contagion: bool = attrs.field(default=False, validator=checks.true_or_false)
 
     def __attrs_post_init__(self) -> None:
         for metric, error in self.target_error.items():

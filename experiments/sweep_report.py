@@ -12,7 +12,7 @@ from .pages import Listing, Picture, page
 from .report import run_facts, versions
 from .style import MARKERS, axes_or_new, literal, look, money, styled
 from .sweeps import Sweep
-from .wording import COUNTS, MEANINGS, with_error
+from .wording import COUNTS, MEANINGS, plus_minus
 
 _ROWS_LISTED, _MOST_LINES, _MOST_LABELLED_CELLS = 60, 6, 36
 
@@ -110,7 +110,7 @@ def sweep_report(found: Sweep) -> str:
                 for field in found.fields
             ),
             *(
-                " ± ".join(with_error(*part.set_index("metric").loc[metric, ["mean", "standard_error"]]))
+                plus_minus(*part.set_index("metric").loc[metric, ["mean", "standard_error"]])
                 for metric in metrics
             ),
         ]

@@ -35,3 +35,8 @@ def with_error(mean: float, standard_error: float) -> tuple[str, str]:
         f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}" for value in (mean, standard_error)
     )
     return rounded_mean, rounded_error
+
+
+def plus_minus(mean: float, standard_error: float) -> str:
+    """`with_error` as one piece of text."""
+    return " ± ".join(with_error(mean, standard_error))

@@ -46,6 +46,12 @@ def clipped(values: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
     return inside
 
 
+def runs(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
+    """The ranges of `counts` numbers from `starts`, end to end: which range each entry is in, and its number."""
+    owners = np.arange(len(counts)).repeat(counts)
+    return owners, np.arange(len(owners)) + (starts - counts.cumsum() + counts)[owners]
+
+
 def frozen_array(values: ArrayLike) -> Array:
     """Converter to a read-only copy. What is not numeric is left for the validator, which knows the field."""
     try:

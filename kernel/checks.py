@@ -138,6 +138,9 @@ def instance_of(kind: Any, wording: str) -> Validator:
     return lambda instance, field, value: require(field.name, value, kind, wording)
 
 
+true_or_false = instance_of(bool, "true or false")
+
+
 def increasing(instance: object, field: "attrs.Attribute[Any]", values: Any) -> None:
     steps = differences(np.asarray(values))
     if (steps <= 0).any():

@@ -70,7 +70,7 @@ class CounterpartyRisk(Rule):
 
     own: Party | None = attrs.field(default=None, validator=_party)
     other: Party | None = attrs.field(default=None, validator=_party)
-    provision: bool = attrs.field(default=True, validator=checks.instance_of(bool, "true or false"))
+    provision: bool = attrs.field(default=True, validator=checks.true_or_false)
     tolerance: float = attrs.field(default=1e-6, kw_only=True, validator=checks.positive)
 
     def in_market(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .arrays import Array, Indices, Mask, differences, distinct
+from .arrays import Array, Indices, Mask, differences, distinct, runs
 from .checks import InputError
 from .claims import Claim, Holding
 from .distortions import Curve
@@ -189,10 +189,8 @@ class PayoffDistribution:
         def stretches(part: Pieces, mine: slice) -> tuple[Array, Indices, Indices, Indices]:
             """Points of the part's variable, the two that bound each stretch, and the sum that it enters."""
             whole = np.arange(len(part.first))
-            piece = whole.repeat(counts[mine])
-            crossing = np.arange(len(piece))
-            node = crossing + (first_node[mine] - counts[mine].cumsum() + counts[mine])[piece]
-            cut, early = crossing + len(part.edges), len(levels) * ~self._rising[mine][piece]
+            piece, node = runs(first_node[mine], counts[mine])
+            cut, early = len(part.edges) + np.arange(len(piece)), len(levels) * ~self._rising[mine][piece]
             return (
                 np.concatenate([part.edges, part.locate(piece, levels[node])]),
                 np.concatenate([whole, whole, piece, cut]),
@@ -234,9 +232,7 @@ def normal_masses(lows: Array, highs: Array) -> Array:
 
 def _nodes(breaks: Array, rules: Indices) -> tuple[Indices, Array, Array]:
     """Each node's interval between breaks, its level and its weight."""
-    counts = _RULE_SIZES[rules]
-    interval = np.arange(len(counts)).repeat(counts)
-    within = np.arange(len(interval)) - (counts.cumsum() - counts - _RULE_STARTS[rules])[interval]
+    interval, within = runs(_RULE_STARTS[rules], _RULE_SIZES[rules])
     widths = differences(breaks)[interval]
     levels = breaks[interval] + widths * _ALL_NODES[within]
     return interval, levels, widths * _ALL_WEIGHTS[within]

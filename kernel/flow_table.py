@@ -19,12 +19,13 @@ class FlowTable:
     """The flows that depend on the default time alone, one row for each claim.
 
     `discounted[row, kind, piece]` multiplies the three `piece_integrals`; `fixed` does the same for
-    amounts that are already in money of time 0.
+    amounts that are already in money of time 0. Pieces also end at any `cuts`.
     """
 
-    def __init__(self, claims: Sequence[Claim], model: Model) -> None:
+    def __init__(self, claims: Sequence[Claim], model: Model, cuts: Array = NO_TIMES) -> None:
         self.edges = mesh(
-            model, np.concatenate([[0.0], *(each.leg.edges for claim in claims for each in claim.holdings)])
+            model,
+            np.concatenate([[0.0], cuts, *(each.leg.edges for claim in claims for each in claim.holdings)]),
         )
         ends = self.edges[1:]
         self.coefficients = np.zeros((2, len(claims), 3, len(ends)))

@@ -121,16 +121,13 @@ class Profile:
     def _arcs(self, piece: Indices) -> _Arcs:
         return _Arcs(*self._columns.take(piece, 1))
 
-    def value(self, piece: Indices, time: Array) -> Array:
-        """The payoff for a default at `time`, within `piece`."""
-        return self._arcs(piece).value(time)
-
     def at(self, time: Array) -> Array:
         """The payoff for a default at any time after the model's; infinity stands for none."""
         if len(self.edges) == 1:
             return np.full_like(time, self.survival)
         inside = np.minimum(time, self.edges[-1])
-        return np.where(time > inside, self.survival, self.value(self.edges[1:].searchsorted(inside), inside))
+        arcs = self._arcs(self.edges[1:].searchsorted(inside))
+        return np.where(time > inside, self.survival, arcs.value(inside))
 
     def time_of(self, piece: Indices, value: Array) -> Array:
         """The default time in `piece` at which the payoff is `value`."""

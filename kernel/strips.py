@@ -12,7 +12,7 @@ from .arrays import Array, Mask, clipped, differences
 from .checks import InputError
 from .curves import DiscountCurve
 from .flow_table import FlowTable
-from .laws import MAX_HAZARD, FlatHazard, PiecewiseHazard
+from .laws import MAX_HAZARD, FlatHazard
 from .models import Model
 from .quadrature import flat_integrals
 from .solvers import bracketed_root, increasing_roots
@@ -56,9 +56,8 @@ class Strip:
         self.terms, self.order = sorted_terms(contracts, model)
         claims = [each.protection for each in self.terms] + [each.annuity for each in self.terms]
         table = FlowTable(claims, model)
-        if len(table.edges) < 3 * table.edges[-1]:  # `_sketch` needs short pieces, and a law's knots cut them
-            quarters = np.arange(0.25, table.edges[-1], 0.25)
-            table = FlowTable(claims, Model(rate, PiecewiseHazard(quarters, 0 * quarters), 0.0))
+        if len(table.edges) < 3 * table.edges[-1]:  # `_sketch` needs short pieces
+            table = FlowTable(claims, model, np.arange(0.25, table.edges[-1], 0.25))
         self._table = table
         edges, self._knots = table.edges, np.array([0.0, *(each.maturity for each in self.terms)])
         self._starts, self._widths = edges[:-1], differences(edges)

@@ -46,7 +46,7 @@ class Agreement:
     call_every: int = attrs.field(default=1, validator=checks.whole(1, 1000))
     settlement_lag: int = attrs.field(default=0, validator=checks.whole(0, 30))
     margin_period: int = attrs.field(default=10, validator=checks.whole(0, 1000))
-    provision: bool = attrs.field(default=False, validator=checks.instance_of(bool, "true or false"))
+    provision: bool = attrs.field(default=False, validator=checks.true_or_false)
 
     def __attrs_post_init__(self) -> None:
         parties = self.parties

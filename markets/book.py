@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from ..kernel.arrays import Array, Indices
+from ..kernel.arrays import Array, Indices, runs
 from .ledger import Flow
 
 
@@ -19,16 +19,13 @@ class Book:
         self._cells = np.empty((3, 64), dtype=np.intp)
         self._sizes = np.empty((2, 64))
 
-    def _opening_row(self, row: int) -> tuple[Indices, Array]:
-        entries = slice(*self._opening.indptr[row : row + 2])
-        return self._opening.indices[entries], self._opening.data[entries]
-
     def add(self, path: int, row: int, column: int, size: float) -> None:
         slot = self._slots[path].setdefault((row, column), self._used)
         if slot == self._used:
             if slot == self._cells.shape[1]:
                 self._cells, self._sizes = np.tile(self._cells, 2), np.tile(self._sizes, 2)
-            columns, sizes = self._opening_row(row)
+            entries = slice(*self._opening.indptr[row : row + 2])
+            columns, sizes = self._opening.indices[entries], self._opening.data[entries]
             self._cells[:, slot], self._sizes[:, slot] = (
                 (row, column, path),
                 (sizes[columns == column].sum(), 0.0),
@@ -67,9 +64,8 @@ class Book:
     def positions(self, path: int, weights: dict[int, float]) -> Array:
         """The weighted sum of some sets' positions on one path, by contract."""
         rows, indptr = np.fromiter(weights, np.intp), self._opening.indptr
-        counts = indptr[rows + 1] - indptr[rows]
-        entries = np.arange(counts.sum()) + (indptr[rows] - counts.cumsum() + counts).repeat(counts)
-        sizes = np.fromiter(weights.values(), float).repeat(counts) * self._opening.data[entries]
+        owners, entries = runs(indptr[rows], indptr[rows + 1] - indptr[rows])
+        sizes = np.fromiter(weights.values(), float)[owners] * self._opening.data[entries]
         total = np.bincount(self._opening.indices[entries], sizes, self._opening.shape[1]).astype(float)
         for (row, column), slot in self._slots[path].items():
             if row in weights:

@@ -30,6 +30,8 @@ class Calendar:
         weekdays = 1 + np.flatnonzero(np.is_busday(np.datetime64(date) + np.arange(1, days + 1)))
         self.days = np.unique(np.concatenate([[0], weekdays[open_every - 1 :: open_every], [days]]))
         self.times = self.days / DAYS_A_YEAR
+        # Contracts are valued just after an opening, as its time and a payment's may differ by rounding alone.
+        self.mark_times = self.times + 1e-12
         self.business_days = weekdays.searchsorted(self.days, side="right")
 
     def __len__(self) -> int:

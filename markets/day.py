@@ -72,8 +72,10 @@ def _accrue_interest(state: State, growth: float) -> None:
     if growth:
         state.ledger.post("interest", state.layout.from_outside, growth * state.ledger.balances[:-1])
         state.margin *= 1 + growth
-        for balances in (state.fund, state.borrowed, state.support, *[state.unpaid] * state.has_debts):
+        for balances in (state.fund, state.borrowed, state.support):
             balances *= 1 + growth
+        if state.has_debts:
+            state.unpaid *= 1 + growth
 
 
 def _declare_exogenous_defaults(state: State) -> None:

@@ -87,7 +87,5 @@ def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
     for index, column in np.argwhere(opposite).tolist():
         share = opposite[index, column] / opposite[:, column].sum()
         state.add_position(path, others[index], column, -share * held[column], marks[column])
-    torn = np.abs(held) @ (
-        state.layout.listing.unit_notionals * state.prices.tradable(state.opening)[:, path]
-    )
+    torn = np.abs(held) @ (state.layout.listing.unit_notionals * PathView(state, path).tradable)
     state.torn_up[path] += torn

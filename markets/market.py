@@ -67,15 +67,9 @@ class Market:
         factory=Agreement, kw_only=True, validator=checks.instance_of(Agreement, "an Agreement")
     )
     agreements: Sequence[Agreement] = attrs.field(default=(), kw_only=True)
-    settle_at_default: bool = attrs.field(
-        default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
-    )
-    flat_marks: bool = attrs.field(
-        default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
-    )
-    knock_on: bool = attrs.field(
-        default=True, kw_only=True, validator=checks.instance_of(bool, "true or false")
-    )
+    settle_at_default: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
+    flat_marks: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
+    knock_on: bool = attrs.field(default=True, kw_only=True, validator=checks.true_or_false)
     followed_sets: int = attrs.field(default=12, kw_only=True, validator=checks.whole(0, 500))
     trading: Trading = attrs.field(
         factory=Trading, kw_only=True, validator=checks.instance_of(Trading, "Trading(...)")

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..kernel import Claim, Paths
-from ..kernel.arrays import Array, Indices
+from ..kernel.arrays import Array, Indices, Mask
 from ..kernel.dates import DAYS_A_YEAR
 from ..kernel.histories import History
 from ..kernel.payouts import DefaultAt, paid_by
@@ -47,7 +47,7 @@ class Prices:
     """Marks and flows for one unit of each contract, as contracts by paths."""
 
     def __init__(self, listing: Listing, calendar: Calendar, streams: Streams) -> None:
-        self._listing, self._times, self._count = listing, calendar.times, streams.count
+        self._listing, self._times, self._count = listing, calendar.mark_times, streams.count
         # Factors move on every calendar day, so the days on which the market opens cannot change them.
         sampler = Sampler(listing.world, np.arange(calendar.days[-1] + 1) / DAYS_A_YEAR, streams)
         self.paths: dict[str, Paths] = {
@@ -64,8 +64,7 @@ class Prices:
             flows.join()
 
     def _schedule(self, column: int, claim: Claim, paths: Paths) -> None:
-        # An opening's time and a payment's may differ by rounding alone.
-        until = self._times[:, None] + 1e-12
+        until = self._times[:, None]
         defaulted = np.flatnonzero(np.isfinite(paths.default_time))
         survivor = DefaultAt(paths.model, np.array([np.inf]))
         for tag in dict.fromkeys(each.leg.tag for each in claim.holdings):
@@ -96,9 +95,9 @@ class Prices:
 
     def marks(self, opening: int) -> Array:
         """Dirty values, after the opening's flows. Ask for each opening in turn, once."""
-        time = float(self._times[opening]) + 1e-12
+        time = self._times[opening]
         if not (row := opening % OPENINGS_AHEAD):
-            times = self._times[opening : opening + OPENINGS_AHEAD] + 1e-12
+            times = self._times[opening : opening + OPENINGS_AHEAD]
             self._ahead = np.empty((len(times), *self.default_times.shape))
             for name, columns in self._listing.columns_of.items():
                 self.histories[name] = self._listing.history(name, self.paths[name], times)
@@ -109,9 +108,7 @@ class Prices:
             marks[column, which] += left[opening]
         return marks
 
-    def tradable(self, opening: int) -> Array:
-        """1 where a contract has not matured and its name has not defaulted, else 0."""
-        time = self._times[opening] + 1e-12
-        return np.asarray(
-            (self.default_times > time) & (self._listing.maturities[:, None] > time), dtype=float
-        )
+    def tradable(self, opening: int, paths: slice = EVERY_PATH) -> Mask:
+        """Where a contract has not matured and its name has not defaulted."""
+        time = self._times[opening]
+        return np.asarray((self.default_times[:, paths] > time) & (self._listing.maturities[:, None] > time))

@@ -71,7 +71,7 @@ class Sensitivities:
             np.maximum(_BUMP_DEVIATIONS * self.volatilities(calm=False), 1e-4),
         )
         for index, (name, columns) in enumerate(listing.columns_of.items()):
-            model = state.prices.paths[name].model_at(state.time + 1e-12)
+            model = state.prices.paths[name].model_at(state.mark_time)
             for kind in (0, 1):
                 if (model.state if kind == 0 else model.stock) is None:
                     continue
@@ -96,7 +96,7 @@ class Sensitivities:
         """The holder's gain if the contract's name defaulted now."""
         state, listing, due = self._state, self._state.layout.listing, []
         for name, claim in zip(listing.references, listing.claims, strict=True):
-            model = attrs.evolve(listing.world[name], time=state.time + 1e-12)
+            model = attrs.evolve(listing.world[name], time=state.mark_time)
             due.append(
                 payout(claim.after(model.time), model, DefaultAt(model, np.array([model.time + 1e-12])))
             )

@@ -47,9 +47,7 @@ class Shock:
         validator=checks.Range("a decimal above -1 (a fall of 30% is -0.3)", -1 + 1e-9, 100),
     )
     doubt: float = attrs.field(default=0.0, kw_only=True, validator=checks.fraction)
-    default: bool = attrs.field(
-        default=False, kw_only=True, validator=checks.instance_of(bool, "true or false")
-    )
+    default: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
 
     def __attrs_post_init__(self) -> None:
         if not (self.hazard or self.share_return or self.default or self.doubt):

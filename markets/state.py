@@ -65,6 +65,11 @@ class State:
         return float(self.layout.calendar.times[self.opening])
 
     @property
+    def mark_time(self) -> float:
+        """`time`, with the opening's payments behind it."""
+        return float(self.layout.calendar.mark_times[self.opening])
+
+    @property
     def cash(self) -> Array:
         return self.ledger.balances[: len(self.failed)]
 

@@ -25,8 +25,7 @@ class PathView:
     @cached_property
     def tradable(self) -> Mask:
         """Which contracts have not matured or defaulted."""
-        time, defaults = self.state.time + 1e-12, self.state.prices.default_times[:, self.path]
-        return np.asarray((defaults > time) & (self.state.layout.listing.maturities > time))
+        return self.state.prices.tradable(self.state.opening, slice(self.path, self.path + 1))[:, 0]
 
     @cached_property
     def contracts(self) -> dict[str, Instrument]:
@@ -37,7 +36,7 @@ class PathView:
         name = self.state.layout.market.world.name_of(reference)
         if name not in self._models:
             self._models[name] = (
-                self.state.prices.paths[name].select(self.path).model_at(self.state.time + 1e-12)
+                self.state.prices.paths[name].select(self.path).model_at(self.state.mark_time)
             )
         return self._models[name]
 

@@ -4,7 +4,6 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from ... import kernel as k
@@ -146,7 +145,7 @@ def _coupon_bond(side: str, printed: str) -> Exhibit:
 
 
 def mean_lives() -> Exhibit:
-    lives = [quad(_bank(name)[1].survival, 0, 1000)[0] for name in BANKS]
+    lives = [k.Weibull(scale, shape).mean_life for scale, shape, *_ in BANKS.values()]
     found = rows("{} (years)", list(BANKS), "45.55 33.72 46.42 27.44 40.12 24.09", lives)
     return Exhibit("Mean lives of six banks", "The Weibull parameters are the printed ones.", rows=found)
 
