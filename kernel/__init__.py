@@ -5,7 +5,7 @@ Times are ACT/365F years, rates and spreads are decimals, and amounts are positi
 
 from .adjustments import RiskyValue
 from .bid_ask import BidAskFit, calibrate_bid_ask
-from .checks import InputError, NotCoveredError
+from .checks import InputError, InputWarning, NotCoveredError
 from .claims import Claim
 from .clearing import ClearingTerms, TwoGroups
 from .conic import Conic, ConicQuote, acceptability, choquet, sample_acceptability
@@ -61,6 +61,7 @@ __all__ = [
     "HedgedQuote",
     "Indifference",
     "InputError",
+    "InputWarning",
     "Investments",
     "Legs",
     "LinearHazard",

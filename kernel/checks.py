@@ -3,6 +3,7 @@
 import difflib
 import math
 import reprlib
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -22,6 +23,14 @@ class InputError(ValueError):
 
 class NotCoveredError(InputError):
     """A claim that a rule's theory does not cover. In a market, an agent that meets one makes no price."""
+
+
+class InputWarning(UserWarning):
+    """An input that was not used, or a result that is probably not what was meant. The message says which."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 @contextmanager

@@ -31,7 +31,7 @@ class Record:
     `netting_sets`, as its first party sees it; `series` one for each of
     `days`, keyed by (quantity, subject). `cash_flows[reason]` is each agent's net receipts in money of the
     first day, and `balances` holds every account at the end. `names` has the sampled world. `journal` lists
-    every transfer, if it was asked for.
+    every transfer, if it was asked for. `warnings` says, a sentence each, what may make these results mislead.
     """
 
     first_path: int
@@ -50,6 +50,7 @@ class Record:
     trades: pd.DataFrame
     quotes: pd.DataFrame
     journal: pd.DataFrame | None
+    warnings: tuple[str, ...] = ()
 
 
 class Recorder:
