@@ -27,10 +27,14 @@ class CCP(Agent):
     CDS. Each side pays `fee` on the notional cleared.
 
     The default fund covers the two largest losses beyond margin under `stress`, which defaults to
-    `liquidation_cost` times notional. It is resized every `fund_every` business days. A failed member's book is
-    auctioned after `margin_period` business days among the `auction_bidders` survivors with most cash,
-    and the loss runs down `waterfall`. `fund_loss_probability`
-    is what dealers expect when they choose positions in `markets.clear`.
+    `liquidation_cost` times notional. It is resized every `fund_every` business days. `minimum_fund` is its least
+    size in currency, which members make up in proportion to their cleared notional.
+
+    A failed member's book is auctioned after `margin_period` business days, among the `auction_bidders` survivors
+    with most cash. With `hedged_bidders` they value it as if their own books were flat, as members do whose
+    cleared positions hedge other business. The loss runs down `waterfall`.
+
+    `fund_loss_probability` is what dealers expect when they choose positions in `markets.clear`.
     """
 
     name: str = attrs.field(default="ccp", validator=check_name)
@@ -57,6 +61,8 @@ class CCP(Agent):
         default=None, kw_only=True, validator=checks.instance_of(Mapping | None, "shares by product")
     )
     margin_period: int = attrs.field(default=5, kw_only=True, validator=checks.whole(0, 1000))
+    hedged_bidders: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
+    minimum_fund: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
 
     def __attrs_post_init__(self) -> None:
         margin_model("margin", self.margin)

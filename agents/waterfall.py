@@ -127,7 +127,7 @@ class GainsHaircut(Layer):
 
 @attrs.frozen
 class TearUp(Layer):
-    """Raises nothing. If the layers before it could not pay for the auction, the positions are cancelled instead."""
+    """Raises nothing. The part of the auction that the layers before it cannot pay for is cancelled instead."""
 
     name = "tear-up"
     source = "cash"

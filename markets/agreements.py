@@ -29,7 +29,8 @@ class Agreement:
     A party posts `ratio` times what it owes beyond `threshold`, plus `independent_amount`; the receiver may
     spend that, and pays the riskless rate plus `collateral_spread` on it. A party makes no transfer below
     `minimum_transfer`. `initial_margin` (a model, or a fraction of notional) is held apart. Each of these
-    is one value for both sides, or a dictionary by the name of the party that posts.
+    is one value for both sides, or a dictionary by the name of the party that posts. With
+    `independent_amount_in_threshold`, the independent amount is added to what is owed before the threshold comes off.
 
     Calls are made every `call_every` days and settle `settlement_lag` days later. A default is closed out
     `margin_period` days after the last call that was met. With `provision`, collateral and close-out use the
@@ -47,6 +48,7 @@ class Agreement:
     settlement_lag: int = attrs.field(default=0, validator=checks.whole(0, 30))
     margin_period: int = attrs.field(default=10, validator=checks.whole(0, 1000))
     provision: bool = attrs.field(default=False, validator=checks.true_or_false)
+    independent_amount_in_threshold: bool = attrs.field(default=False, validator=checks.true_or_false)
 
     def __attrs_post_init__(self) -> None:
         parties = self.parties

@@ -14,8 +14,6 @@ class Phase(IntEnum):
     """The order of a day. SimPy keeps 0 and 1 for starting and resuming processes."""
 
     SETTLE = 2
-    CLOSE_OUT = 3
-    ALLOCATE = 4
     SURVEY = 5
     TRADE = 6
     AUCTION = 7

@@ -10,12 +10,13 @@ def call_variation_margin(state: State) -> None:
     """Set `state.calls`: new calls by each set's first party, negative where it must post or return collateral."""
     # In place, as fresh arrays of this size cost more than the arithmetic.
     sets, call = state.sets, state.calls
-    state.value.clip(-sets.threshold[0], sets.threshold[1], out=call)
-    np.subtract(state.value, call, out=call)
+    owed = state.value + sets.independent_inside if sets.independent_inside.any() else state.value
+    owed.clip(-sets.threshold[0], sets.threshold[1], out=call)
+    np.subtract(owed, call, out=call)
     if (sets.ratio != 1).any():
         call *= np.where(call > 0, sets.ratio[1], sets.ratio[0])
-    if sets.independent_amount.any():
-        call += sets.independent_amount[1] - sets.independent_amount[0]
+    if sets.independent_on_top.any():
+        call += sets.independent_on_top
     call -= state.collateral
     for unsettled in state.unsettled_calls.values():
         call -= unsettled

@@ -28,7 +28,7 @@ def open_market(state: State, margin_calls: MarginCalls, opening: int) -> None:
         state.marks = state.prices.marks(opening)
     _value_sets(state)
 
-    before = state.cash.copy()
+    state.ledger.receipts[:] = 0.0
     flows = {tag: state.book.flow(per_unit) for tag, per_unit in state.prices.flows(opening).items()}
     if state.defaults and not state.layout.market.knock_on:
         gains = state.book.times(state.marks - yesterday * (1 + growth))
@@ -49,7 +49,7 @@ def open_market(state: State, margin_calls: MarginCalls, opening: int) -> None:
         )
         for amounts, paths in flows.values():
             state.cleared_gains[:, paths] -= amounts[state.sets.fund_rows]
-    state.outflow = before - state.cash
+    state.outflow = -state.ledger.receipts[: len(state.cash)]
     declare(state, settle(state, dues), "illiquid")
     declare_insolvencies(state)
     _repay_loans(state)
@@ -79,7 +79,7 @@ def _accrue_interest(state: State, growth: float) -> None:
 
 
 def _declare_exogenous_defaults(state: State) -> None:
-    for name, paths in state.prices.paths.items():
+    for name, paths in sorted(state.prices.paths.items()):
         if (agent := state.layout.index.get(name)) is not None:
             due = np.flatnonzero((paths.default_time <= state.time) & ~state.failed[agent])
             declare(state, [(path, agent, 0) for path in due.tolist()], "exogenous")

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..kernel import NotCoveredError, Schedule
 from ..kernel.arrays import Array
+from ..kernel.schedules import limited
 from .netting import Pair
 from .state import State
-from .venues import allocate, capacity
+from .venues import forced_trade
 from .views import AgentView, PathView
 
 
@@ -20,46 +21,68 @@ class Award(NamedTuple):
     positions: Array
     discount: float
 
+    def scaled(self, share: float) -> "Award":
+        return Award(self.member, share * self.positions, share * self.discount)
+
 
 def bids(state: State, path: int, row: int) -> list[Award]:
     """Offer a failed member's book, one name at a time. Survivors answer by their own rules, and the best share it."""
-    listing, shared, ccp = state.layout.listing, PathView(state, path), state.sets.pairs[row].first
+    listing, shared = state.layout.listing, PathView(state, path)
     held = state.book.positions(path, {row: -1.0}) * shared.tradable
-    survivors = [
-        member for member in sorted(state.layout.router.members[ccp]) if not state.failed[member, path]
-    ]
-    invited = sorted(survivors, key=lambda member: -state.cash[member, path])[
-        : state.layout.router.ccps[ccp].auction_bidders
-    ]
-    views, awards = {member: shared.of(member) for member in sorted(invited)}, []
+    ccp = state.layout.router.ccps[state.sets.pairs[row].first]
+    bidders = {
+        member: _Bidder(shared.of(member), shared.of(member).flat() if ccp.hedged_bidders else None)
+        for member in _invited(state, path, state.sets.pairs[row].first)
+    }
+    awards = []
     for name, columns in listing.columns_of.items():
-        if (size := float(np.abs(held[columns]).sum())) <= state.layout.tolerance:
+        sizes = np.abs(held[columns])
+        if sizes @ listing.unit_notionals[columns] <= state.rounding.of_set(row, path):
             continue
+        size = float(sizes.sum())
         lot = np.zeros_like(held)
         lot[columns] = held[columns] / size
-        offers = _offers(shared, views, name, lot, size)
-        if not (size := min(size, capacity(offers.values(), -1.0))):
-            continue
-        found = allocate(
-            None, list(offers.values()), [state.layout.account_names[each] for each in offers], -1.0, size
-        )
-        for member, volume, payment in zip(offers, found.volumes, found.payments, strict=True):
+        offers = _offers(shared, bidders, name, lot, size)
+        names = [state.layout.account_names[member] for member in offers]
+        mark = float(lot @ state.marks[:, path])
+        sale = forced_trade(list(offers.values()), names, -1.0, size, mark)
+        for member, volume in zip(offers, sale.volumes.tolist(), strict=True):
             if volume:
-                awards.append(
-                    Award(member, volume * lot, float(volume * lot @ state.marks[:, path] + payment))
-                )
+                awards.append(Award(member, volume * lot, volume * (mark - sale.price)))
     return awards
 
 
+def _invited(state: State, path: int, ccp: int) -> list[int]:
+    """The surviving members with most cash, in order of name."""
+    members = np.array(sorted(state.layout.router.members[ccp]))
+    survivors = members[~state.failed[members, path]]
+    richest = np.argsort(-state.cash[survivors, path], kind="stable")
+    return sorted(survivors[richest[: state.layout.router.ccps[ccp].auction_bidders]].tolist())
+
+
+class _Bidder(NamedTuple):
+    """A member's own view, and the view with no positions from which it values a lot if it is hedged."""
+
+    own: AgentView
+    flat: AgentView | None
+
+
 def _offers(
-    shared: PathView, views: dict[int, AgentView], name: str, lot: Array, size: float
+    shared: PathView, bidders: dict[int, _Bidder], name: str, lot: Array, size: float
 ) -> dict[int, Schedule]:
     instruments, offers = shared.state.layout.listing.instruments, {}
     book = [(instruments[column], float(lot[column])) for column in np.flatnonzero(lot)]
-    for member, view in views.items():
+    for member, views in bidders.items():
         try:
-            bidder = shared.agent(member).observe(view, name)
-            offers[member] = attrs.evolve(bidder, trade_size=size).schedule(book)
+            bidder = shared.agent(member).observe(views.flat or views.own, name)
+            bidder = attrs.evolve(bidder, trade_size=size)
+            if views.flat is None or (limit := bidder.position_limit) is None:
+                offers[member] = bidder.schedule(book)
+                continue
+            # A limit still counts what the member really holds.
+            held = attrs.evolve(bidder, inventory=views.own.inventory(name)).position(book)
+            schedule = attrs.evolve(bidder, position_limit=None).schedule(book)
+            offers[member] = limited(schedule, -limit - held, limit - held)
         except NotCoveredError:
             continue
     return offers
@@ -77,11 +100,9 @@ def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
         state.unpaid[row, path] += discount
         held -= positions
     held *= np.abs(held) > rounding
-    others = [
-        other
-        for other in state.sets.rows_of[ccp].tolist()
-        if other != row and state.open[other, path] and held.any()
-    ]
+    if not held.any():
+        return
+    others = [other for other in state.sets.rows_of[ccp].tolist() if other != row and state.open[other, path]]
     opposite = np.array([state.book.positions(path, {other: 1.0}) for other in others]).reshape(-1, len(held))
     opposite *= opposite * held > 0
     for index, column in np.argwhere(opposite).tolist():

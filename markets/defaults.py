@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from simpy.events import ProcessGenerator
 
-from .clock import Phase
 from .events import Cause, Default
 from .member_defaults import close_member, move_client
 from .settlement import Failure, Payment, settle_on_path
@@ -14,7 +12,7 @@ from .state import State
 
 def declare(state: State, failures: Iterable[Failure], cause: Cause) -> None:
     """Freeze the failed agents' sets, and start the clock toward their close-out."""
-    for path, agent, round_ in failures:
+    for path, agent, round_ in sorted(failures):
         if state.failed[agent, path]:
             continue
         state.failed[agent, path] = True
@@ -23,31 +21,35 @@ def declare(state: State, failures: Iterable[Failure], cause: Cause) -> None:
         state.defaults.append(
             Default(path, state.ledger.day, state.layout.account_names[agent], cause, round_)
         )
-        state.clock.process(_wind_up(state, path, agent, state.opening))
+        _schedule_close_out(state, path, agent)
 
 
 def declare_insolvencies(state: State, paths: slice = slice(None), round_: int = 1) -> None:
     excused = (
         0.0 if state.layout.market.knock_on else state.lost[:, paths] + np.maximum(state.forgone[:, paths], 0)
     )
-    insolvent = (state.equity(paths) + excused < -state.layout.tolerance) & ~state.failed[:, paths]
+    insolvent = (state.equity(paths) + excused < -state.rounding.of_cash[:, paths]) & ~state.failed[:, paths]
     if insolvent.any():
         found = np.argwhere(insolvent).tolist()
         declare(state, [(path + (paths.start or 0), agent, round_) for agent, path in found], "insolvent")
 
 
-def _wind_up(state: State, path: int, agent: int, failed_at: int) -> ProcessGenerator:
+def _schedule_close_out(state: State, path: int, agent: int) -> None:
     calendar, rows = state.layout.calendar, state.sets.rows_of[agent]
     periods = state.sets.margin_period[rows]
     for period in np.unique(periods).tolist():
         # The period runs from the last call that was met.
+        opening = max(calendar.after(max(state.opening - 1, 0), period), state.opening)
         # Whatever is still open on the last day is closed then, so that no loss goes uncounted.
-        opening = min(max(calendar.after(max(failed_at - 1, 0), period), failed_at), len(calendar) - 1)
-        yield state.clock.at(opening, Phase.CLOSE_OUT)
-        state.closing[path] += rows[periods == period].tolist()
-        yield state.clock.at(opening, Phase.ALLOCATE)
-        if due := [row for row in sorted(set(state.closing.pop(path, ()))) if state.open[row, path]]:
-            _close_out(state, path, due)
+        state.closing[min(opening, len(calendar) - 1)][path].update(rows[periods == period].tolist())
+
+
+def close_out_due(state: State) -> None:
+    """Close together the sets that are due today, and then those of anyone whom that brings down."""
+    while due := state.closing.pop(state.opening, None):
+        for path, rows in sorted(due.items()):
+            if still_open := [row for row in sorted(rows) if state.open[row, path]]:
+                _close_out(state, path, still_open)
 
 
 def _close_out(state: State, path: int, rows: list[int]) -> None:
@@ -57,12 +59,14 @@ def _close_out(state: State, path: int, rows: list[int]) -> None:
         if pairs[row].ccp not in (None, pairs[row].first):
             move_client(state, path, row)
     members = [row for row in rows if pairs[row].ccp == pairs[row].first and not failed[pairs[row].first]]
-    payments = [(row, payment) for row in rows if row not in members for payment in _net(state, path, row)]
+    payments = [(row, payment) for row in sorted({*rows} - {*members}) for payment in _net(state, path, row)]
     missed, failures = settle_on_path(state, path, [payment for _, payment in payments])
     for (row, payment), amount in zip(payments, missed.tolist(), strict=True):
         _claim_on_estate(state, path, row, payment.payer, payment.payee, amount)
     _declare_knock_ons(state, failures)
-    for row in members:
+    # The largest loss draws first on what members share, so that not even their names decide the result.
+    owed = state.uncollateralised(slice(path, path + 1))[:, 0]
+    for row in sorted(members, key=lambda row: -owed[row]):
         _declare_knock_ons(state, close_member(state, path, row))
     declare_insolvencies(state, slice(path, path + 1), round_=2)
 
@@ -96,7 +100,7 @@ def _claim_on_estate(state: State, path: int, row: int, debtor: int, creditor: i
     state.ledger.transfer("estate", path, state.layout.outside, debtor, sold)
     state.borrowed[debtor, path] += sold
     state.ledger.transfer("close-out", path, debtor, creditor, recovered)
-    state.note_loss(path, creditor, debtor, "close-out", owed - recovered)
+    state.note_loss(path, row, creditor, debtor, "close-out", owed - recovered)
     state.set_losses[row, int(creditor != state.sets.parties[0, row]), path] = (
         owed - recovered
     ) * state.ledger.discount

@@ -47,10 +47,6 @@ class Layout:
         self.provisions = provisions(self.sets, self.agents, self.listing, self.positions, self._traded)
         largest = np.argsort(-(abs(self.positions) @ self.listing.unit_notionals), kind="stable")
         self.followed = np.sort(largest[: market.followed_sets])
-        # Amounts below this are rounding, and fail nobody.
-        self.tolerance = 1e-13 * max(
-            abs(self.positions).sum(), *(each.trade_size or each.cash for each in self.agents)
-        )
         self.bytes_a_path = self._bytes_a_path()
         # The batch follows from the market's size alone, so the number of workers cannot change results.
         fitting = max(int(_BYTES_A_BATCH / self.bytes_a_path), 2)

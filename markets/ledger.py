@@ -11,6 +11,7 @@ from scipy import sparse
 from ..kernel.arrays import Array, Indices
 
 EVERY_PATH = slice(None)
+MISSED_PAYMENT = "missed payment"
 
 
 class Flow(NamedTuple):
@@ -54,6 +55,8 @@ class Ledger:
 
     def __init__(self, opening: Array, paths: int, journal: bool | Sequence[int]) -> None:
         self.balances = np.repeat(opening[:, None], paths, axis=1)
+        # Kept apart from the balances, in which a small amount beside a large one would lose its digits.
+        self.receipts = np.zeros_like(self.balances)
         self.discounted: dict[str, Array] = defaultdict(lambda: np.zeros((len(opening), paths)))
         self.journal: list[tuple[int, int, int, int, float, str]] | None = [] if journal else None
         self._watched = (
@@ -66,6 +69,7 @@ class Ledger:
         """Transfer along every link, on every path or on some."""
         net = links.net(amounts)
         self.balances[:, paths] += net
+        self.receipts[:, paths] += net
         net *= self.discount
         self.discounted[reason][:, paths] += net
         if self.journal is not None:
@@ -77,12 +81,20 @@ class Ledger:
 
     def transfer(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
         """Transfer on one path."""
-        if not amount:
-            return
+        if amount:
+            self._move(reason, path, payer, payee, amount)
+            self._note(reason, path, payer, payee, amount)
+
+    def take_back(self, path: int, debtor: int, creditor: int, amount: float) -> None:
+        """Undo what was posted and then not paid. The journal has it as a negative payment by the debtor."""
+        self._move(MISSED_PAYMENT, path, debtor, creditor, -amount)
+        if self.journal is not None and self._watched[path]:
+            self.journal.append((self.day, path, int(debtor), int(creditor), -float(amount), MISSED_PAYMENT))
+
+    def _move(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
         for account, change in ((payer, -amount), (payee, amount)):
             self.balances[account, path] += change
             self.discounted[reason][account, path] += change * self.discount
-        self._note(reason, path, payer, payee, amount)
 
     def _note(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
         if self.journal is not None and self._watched[path]:

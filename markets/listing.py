@@ -140,4 +140,5 @@ def _jumps(market: Market, world: World) -> dict[str, list[Jump]]:
                 model.require_stock()
         jump = Jump(shock.day, shock.hazard and shock.hazard / weight, shock.share_return, shock.default)
         jumps.setdefault(shock.name, []).append(jump)
-    return jumps
+    # Rises come before falls, so that the order of one day's shocks cannot decide where a hazard stops at zero.
+    return {name: sorted(each, key=lambda jump: (jump.row, -jump.factor)) for name, each in jumps.items()}

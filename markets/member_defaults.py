@@ -30,6 +30,7 @@ def move_client(state: State, path: int, row: int) -> None:
         for target, sign in ((old, -1.0), (new, 1.0)):
             for column in np.flatnonzero(held).tolist():
                 state.book.add(path, target, column, sign * held[column])
+                state.rounding.note_position(path, target, column, held[column])
             for balances, amount in zip((state.value, state.unpaid, state.collateral), amounts, strict=True):
                 balances[target, path] += sign * amount
     old, new = sets.margin_account[row, 1], sets.margin_account[moved, 1]
@@ -48,8 +49,10 @@ def close_member(state: State, path: int, row: int) -> list[Failure]:
         sum(award.discount for award in awards),
     )
     uncovered = allocate_loss(max(owed + discount, 0.0), resources, before_tear_up).uncovered
-    if len(before_tear_up) < len(layers) and min(discount, uncovered) > layout.tolerance:
-        awards = []
+    if len(before_tear_up) < len(layers) and min(discount, uncovered) > state.rounding.of_set(row, path):
+        # Tear-up is the last resort, so a dearer auction never makes a default cheaper.
+        affordable = max(1 - uncovered / discount, 0.0)
+        awards = [award.scaled(affordable) for award in awards if affordable]
     rematch(state, path, row, awards)
     loss, failures = state.close(row, path), list[Failure]()
 
@@ -81,11 +84,11 @@ def close_member(state: State, path: int, row: int) -> list[Failure]:
                 state.cleared_gains[
                     state.sets.fund_account[state.sets.index[Pair(ccp, payer, ccp)]], path
                 ] -= amount
-            state.note_loss(path, payer, member, layer.name, amount)
+            state.note_loss(path, row, payer, member, layer.name, amount)
         return asked
 
     allocation = allocate_loss(max(loss, 0.0), resources, layers, collect)
-    state.note_loss(path, ccp, member, "uncovered", allocation.uncovered)
+    state.note_loss(path, row, ccp, member, "uncovered", allocation.uncovered)
     unsecured = loss - sum(paid.get(resources.defaulter, 0.0) for _, paid in allocation.paid)
     state.set_losses[row, 0, path] = max(unsecured, 0.0) * state.ledger.discount
     state.release_margin(row, path)
@@ -98,7 +101,7 @@ def _draw(state: State, path: int, source: str, row: int, amount: float) -> None
         state.margin[state.sets.margin_account[row, 1], path] -= amount
     else:
         state.fund[state.sets.fund_account[row], path] -= amount
-        state.fund_used[state.sets.pairs[row].first, path] |= amount > state.layout.tolerance
+        state.fund_used[state.sets.pairs[row].first, path] |= amount > state.rounding.of_set(row, path)
 
 
 def _resources(state: State, path: int, row: int, winners: set[int]) -> Resources:

@@ -128,7 +128,11 @@ class NettingSets:
         ]
         self.threshold, self.minimum_transfer = self._by_side("threshold"), self._by_side("minimum_transfer")
         self.ratio, self.collateral_spread = self._by_side("ratio"), self._by_side("collateral_spread")
-        self.independent_amount = self._by_side("independent_amount")
+        inside = np.array([each.independent_amount_in_threshold for each in self.agreements])[:, None]
+        posted = self._by_side("independent_amount")
+        # What the second party posts less what the first does, before the threshold or on top of it.
+        self.independent_inside = (posted[1] - posted[0]) * inside
+        self.independent_on_top = (posted[1] - posted[0]) * ~inside
         self.call_every, self.settlement_lag, self.margin_period = (
             np.array([getattr(each, term) for each in self.agreements], dtype=int)
             for term in ("call_every", "settlement_lag", "margin_period")

@@ -45,7 +45,11 @@ class Minds:
             agent.learning.signal_every, self._layout.market.days + 1, agent.learning.signal_every
         )
         random, last = self._streams.generator("signal", self._streams.first + path, agent.name), 0
-        doubts = {shock.day: shock.doubt for shock in self._layout.market.shocks if shock.doubt}
+        doubts: dict[int, float] = {}
+        for day, doubt in sorted(
+            (shock.day, shock.doubt) for shock in self._layout.market.shocks if shock.doubt
+        ):
+            doubts[day] = doubt + (1 - doubt) * doubts.get(day, 0.0)
         variance = agent.learning.signal_noise**2
         for day in sorted({*signals, *defaults, *doubts}):
             signal = float(random.gamma(1 / variance, variance)) if day in signals else None

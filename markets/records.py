@@ -18,6 +18,7 @@ from .state import State
 _SERIES_POINTS = 70
 _NAMES_FOLLOWED = 6
 _BENCHMARK_YEARS = 5
+_FAILURES_NAMED = 6
 _TYPES: dict[str, Any] = dict.fromkeys(
     ("path", "day", "round", "rounds", "payer", "payee"), int
 ) | dict.fromkeys(("amount", "discounted", "size", "price", "mark", "bid", "ask"), float)
@@ -53,6 +54,19 @@ class Record:
     warnings: tuple[str, ...] = ()
 
 
+def _opening_failures(defaults: list[Default]) -> list[str]:
+    names = sorted({each.agent for each in defaults if each.day == 0})
+    if not names:
+        return []
+    listed = ", ".join(map(repr, names[:_FAILURES_NAMED]))
+    if len(names) > _FAILURES_NAMED:
+        listed += f" and {len(names) - _FAILURES_NAMED:,} more"
+    return [
+        f"{listed} failed on day 0, from the opening calls and before anything had happened; give more cash, or "
+        "call less margin"
+    ]
+
+
 class Recorder:
     """Looks at the state at the end of each day."""
 
@@ -73,7 +87,7 @@ class Recorder:
         state = self._state
         if state.opening:  # the first day only puts the opening book in place
             sizes = np.abs(state.calls)
-            self._calls += (sizes > state.layout.tolerance).sum(axis=0)
+            self._calls += (sizes > state.rounding.of_sets).sum(axis=0)
             self._called += sizes.sum(axis=0)
             np.maximum(self._peak_outflow, state.outflow, out=self._peak_outflow)
         self._margin += state.margin.sum(axis=0)
@@ -150,7 +164,7 @@ class Recorder:
             "fire_sale_cost": state.fire_sale_costs,
             "trades": self._total(trades),
             "volume": self._total(trades, "size"),
-            "cash_imbalance": state.ledger.balances.sum(axis=0) - layout.opening_cash.sum(),
+            "cash_imbalance": (state.ledger.balances - layout.opening_cash[:, None]).sum(axis=0),
         }
         return Record(
             first_path=state.streams.first,
@@ -169,6 +183,7 @@ class Recorder:
             trades=trades,
             quotes=self._table(state.surveys, Survey._fields),
             journal=self._journal(),
+            warnings=(*_opening_failures(state.defaults), *sorted(state.warnings)),
         )
 
     def _table(self, rows: list[Any], columns: tuple[str, ...]) -> pd.DataFrame:

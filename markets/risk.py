@@ -13,8 +13,6 @@ from ..kernel.factor_laws import CIR, FactorLaw
 from ..kernel.payouts import DefaultAt, payout
 from .state import State
 
-# Slopes change slowly, so they are refreshed weekly; volatilities and positions are always today's.
-_REFRESH_DAYS = 5
 _BUMP_DEVIATIONS = 5.0
 
 
@@ -59,10 +57,9 @@ class Sensitivities:
     def terms(self) -> Array:
         """(factor, log share) by (slope, half the curvature) by contracts by paths."""
         state = self._state
-        week = int(state.layout.calendar.business_days[state.opening]) // _REFRESH_DAYS
-        if self._terms is None or self._terms[0] != week:
-            self._terms = week, self._bumped()
-        return np.asarray(self._terms[1] * state.prices.tradable(state.opening))
+        if self._terms is None or self._terms[0] != state.opening:
+            self._terms = state.opening, self._bumped() * state.prices.tradable(state.opening)
+        return self._terms[1]
 
     def _bumped(self) -> Array:
         state, listing = self._state, self._state.layout.listing

@@ -37,7 +37,7 @@ class Payment(NamedTuple):
 def settle(state: State, dues: Sequence[Dues]) -> list[Failure]:
     """Take back what cannot be paid on each path that is short. Returns (path, agent, round) for each failure."""
     failures = []
-    short = ((state.cash < -state.layout.tolerance) & ~state.failed).any(axis=0)
+    short = ((state.cash < -state.rounding.of_cash) & ~state.failed).any(axis=0)
     for path in np.flatnonzero(short).tolist():
         payers = np.concatenate([each.links.payers for each in dues])
         payees = np.concatenate([each.links.payees for each in dues])
@@ -76,6 +76,7 @@ def _take_back(
     )
     before = np.maximum(before, 0.0)  # rounding aside, only a failed estate is ever overdrawn
     before[layout.custodian :] = np.inf
+    rounding = np.append(state.rounding.of_cash[:, path], [0.0, 0.0])
 
     def raise_cash(agent: int, shortfall: float, round_: int) -> float:
         wanted = shared.agent(agent).raise_cash(shortfall, shared.of(agent))
@@ -88,7 +89,7 @@ def _take_back(
             support
             and round_ == 1
             and not after_default
-            and support > state.harm(path)[agent] - state.support[agent, path] + layout.tolerance
+            and support > state.harm(path)[agent] - state.support[agent, path] + rounding[agent]
         ):
             support = 0.0
         ledger.transfer("support", path, layout.outside, agent, support)
@@ -97,14 +98,14 @@ def _take_back(
 
     cash_payout, receipts_payout = np.broadcast_to(layout.market.default_payout, 2)
     cleared = clear_links(
-        debtors, creditors, sizes, before, (cash_payout, receipts_payout), layout.tolerance, raise_cash
+        debtors, creditors, sizes, before, (cash_payout, receipts_payout), rounding, raise_cash
     )
     missed = amounts * (1 - cleared.paid[debtors] / np.maximum(cleared.owed[debtors], 1e-300))
     for link in np.flatnonzero(missed).tolist():
-        ledger.transfer("missed payment", path, payees[link], payers[link], missed[link])
+        ledger.take_back(path, debtors[link], creditors[link], abs(missed[link]))
     state.missed[path] += cleared.unpaid
     failed = np.flatnonzero(cleared.round).tolist()
     for agent in failed:
-        if (left := ledger.balances[agent, path]) > layout.tolerance:
+        if (left := ledger.balances[agent, path]) > rounding[agent]:
             ledger.transfer("default cost", path, agent, layout.outside, left)
     return missed, [(path, agent, int(cleared.round[agent])) for agent in failed]

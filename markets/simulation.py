@@ -8,6 +8,7 @@ from ..kernel import InputError, checks
 from ..kernel.streams import Streams
 from .clock import Phase
 from .day import open_market
+from .defaults import close_out_due
 from .initial_margin import MarginCalls
 from .layout import Layout
 from .market import Market
@@ -27,7 +28,10 @@ def simulate(market: Market, paths: int, seed: int, first_path: int = 0, journal
         raise InputError(
             f"paths is {paths:,}, but one batch of this market holds {most:,}; use experiments.run"
         )
-    return run_batch(layout, Streams(seed, paths, first_path), journal)
+    record = run_batch(layout, Streams(seed, paths, first_path), journal)
+    for message in record.warnings:
+        checks.warn(message)
+    return record
 
 
 def run_batch(layout: Layout, streams: Streams, journal: bool | Sequence[int] = False) -> Record:
@@ -52,6 +56,7 @@ def _days(state: State, recorder: Recorder) -> ProcessGenerator:
     for opening in range(len(state.layout.calendar)):
         yield state.clock.at(opening, Phase.SETTLE)
         open_market(state, margin_calls, opening)
+        close_out_due(state)
         if state.layout.minimum_cash.any():
             yield state.clock.at(opening, Phase.TRADE)
             unwind(state)

@@ -15,6 +15,7 @@ from .layout import Layout
 from .ledger import Flow, Ledger
 from .news import Minds
 from .prices import Prices
+from .rounding import Rounding
 
 
 class State:
@@ -30,6 +31,7 @@ class State:
         self.prices = Prices(layout.listing, layout.calendar, streams)
         self.book = Book(layout.positions)
         self.ledger = Ledger(layout.opening_cash, streams.count, journal)
+        self.rounding = Rounding(layout, streams.count)
         self.opening = 0
         self.marks = self.prices.marks(0)
         by_set, by_agent = (len(layout.sets), streams.count), (len(layout.agents), streams.count)
@@ -48,7 +50,8 @@ class State:
         self.gains_at_default: dict[tuple[int, int], Array] = {}
         self.torn_up, self.fire_sale_costs = np.zeros((2, streams.count))
         self.failed = np.zeros(by_agent, dtype=bool)
-        self.closing: dict[int, list[int]] = defaultdict(list)
+        # The sets to close out, by opening and then by path.
+        self.closing: dict[int, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
         self.calls: Array = np.zeros(by_set)
         self.flows: dict[str, Flow] = {}
         self.set_losses: dict[tuple[int, int, int], float] = {}
@@ -59,6 +62,7 @@ class State:
         self.waiting: dict[int, list[tuple[int, Order]]] = defaultdict(list)
         self.minds = Minds(layout, self.prices, streams)
         self.executions: list[Execution] = []
+        self.warnings: set[str] = set()
 
     @property
     def time(self) -> float:
@@ -103,6 +107,7 @@ class State:
     def add_position(self, path: int, row: int, column: int, size: float, price: float) -> None:
         """The set's first party buys at `price` a unit, to be paid with the next opening's other flows."""
         self.book.add(path, row, column, size)
+        self.rounding.note_position(path, row, column, size)
         self.value[row, path] += size * self.marks[column, path]
         self.unpaid[row, path] -= size * price
         self.has_upfronts = True
@@ -136,10 +141,10 @@ class State:
         settled = self.lost[:, path] + np.maximum(self.forgone[:, path], 0)
         return np.asarray(settled + np.bincount(creditors, np.abs(owed), len(self.failed)))
 
-    def note_loss(self, path: int, agent: int, defaulter: int, layer: str, amount: float) -> None:
+    def note_loss(self, path: int, row: int, agent: int, defaulter: int, layer: str, amount: float) -> None:
         if agent not in (defaulter, self.layout.outside):
             self.lost[agent, path] += amount
-        if amount > self.layout.tolerance:
+        if amount > self.rounding.of_set(row, path):
             names, day = self.layout.account_names, self.ledger.day
             discounted = float(amount * self.ledger.discount)
             self.losses.append(

@@ -1,8 +1,11 @@
 """Trading through time: clients' visits, call auctions and surveys of quotes."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
+import attrs
 import numpy as np
 from simpy.events import ProcessGenerator
 
@@ -12,7 +15,7 @@ from ..kernel.schedules import limited
 from .clock import Phase
 from .events import Execution, Survey
 from .state import State
-from .venues import allocate, auction, capacity, one_way, posted_schedule
+from .venues import allocate, auction, forced_trade, one_way, posted_schedule
 from .views import PathView
 
 
@@ -78,7 +81,20 @@ def _serve(shared: PathView, client: int, order: Order, random: np.random.Genera
             wanted.bid - min(each.ask for each in offers.values())
             >= max(each.bid for each in offers.values()) - wanted.ask
         )
-        _deal(shared, client, wanted, offers, order.contract, 1.0 if buys else -1.0, trading.venue)
+        side = 1.0 if buys else -1.0
+        names = [layout.account_names[agent] for agent in (*offers, client)]
+        found = allocate(wanted, list(offers.values()), names, side)
+        for maker, size, payment in zip(offers, found.volumes.tolist(), found.payments.tolist(), strict=True):
+            if size > _dust(shared, order.contract, found.volume, client, maker):
+                buyer, seller = (client, maker) if buys else (maker, client)
+                price = side * payment / size
+                execute(shared, buyer, seller, order.contract, size, price, trading.venue, len(found.rounds))
+
+
+def _dust(shared: PathView, contract: str, total: float, *parties: int) -> float:
+    """The size up to which a trade between `parties`, as part of `total`, is only rounding."""
+    column = shared.state.layout.listing.column[contract]
+    return max(1e-12 * total, shared.state.rounding.of_trade(shared.path, column, *parties))
 
 
 def unwind(state: State) -> None:
@@ -89,34 +105,23 @@ def unwind(state: State) -> None:
         shared = PathView(state, path)
         for order in shared.agent(agent).unwind(shared.of(agent)):
             checks.choice("the contract to unwind", order.contract, shared.contracts)
-            side, others = (
-                math.copysign(1, order.size or 0),
-                [maker for maker in makers(shared) if not short[maker, path]],
-            )
-            offers = schedules(shared, others, order.contract, agent)
-            if (size := min(abs(order.size or 0), capacity(offers.values(), side))) > state.layout.tolerance:
-                paid = _deal(shared, agent, None, offers, order.contract, side, "fire sale", size)
-                state.fire_sale_costs[path] += paid - side * size * shared.of(agent).mark(order.contract)
+            others = [maker for maker in makers(shared) if not short[maker, path]]
+            _force(shared, agent, order, schedules(shared, others, order.contract, agent))
 
 
-def _deal(
-    shared: PathView,
-    client: int,
-    wanted: Schedule | None,
-    offers: dict[int, Schedule],
-    contract: str,
-    side: float,
-    venue: str,
-    total: float | None = None,
-) -> float:
-    """Allocate a client's interest between offers and book the trades. Returns what the client pays."""
-    names = [shared.state.layout.account_names[agent] for agent in (*offers, client)]
-    found = allocate(wanted, list(offers.values()), names, side, total)
-    for maker, size, payment in zip(offers, found.volumes.tolist(), found.payments.tolist(), strict=True):
-        if size > shared.state.layout.tolerance:
-            buyer, seller = (client, maker) if side > 0 else (maker, client)
-            execute(shared, buyer, seller, contract, size, side * payment / size, venue, len(found.rounds))
-    return found.cost
+def _force(shared: PathView, agent: int, order: Order, offers: dict[int, Schedule]) -> None:
+    state, contract = shared.state, order.contract
+    side, total = math.copysign(1, order.size or 0), abs(order.size or 0)
+    if total <= _dust(shared, contract, 0.0, agent):
+        return
+    mark = shared.of(agent).mark(contract)
+    names = [state.layout.account_names[maker] for maker in offers]
+    sale = forced_trade(list(offers.values()), names, side, total, mark)
+    for maker, size in zip(offers, sale.volumes.tolist(), strict=True):
+        if size > _dust(shared, contract, sale.volumes.sum(), agent, maker):
+            buyer, seller = (agent, maker) if side > 0 else (maker, agent)
+            execute(shared, buyer, seller, contract, size, sale.price, "fire sale", sale.rounds)
+            state.fire_sale_costs[shared.path] += side * size * (sale.price - mark)
 
 
 def auctions(state: State, openings: Sequence[int]) -> ProcessGenerator:
@@ -124,31 +129,45 @@ def auctions(state: State, openings: Sequence[int]) -> ProcessGenerator:
     for opening in openings:
         yield state.clock.at(opening, Phase.AUCTION)
         for path in range(state.streams.count):
-            shared, waiting = PathView(state, path), state.waiting.pop(path, [])
+            waiting: dict[str, dict[int, list[Order]]] = defaultdict(lambda: defaultdict(list))
+            for agent, order in state.waiting.pop(path, []):
+                if not state.failed[agent, path]:
+                    waiting[order.contract][agent].append(order)
+            shared = PathView(state, path)
             for contract in shared.contracts:
-                orders = {
-                    agent: order
-                    for agent, order in waiting
-                    if order.contract == contract and not state.failed[agent, path]
-                }
-                _auction(shared, contract, orders)
+                _auction(shared, contract, waiting[contract])
 
 
-def _auction(shared: PathView, contract: str, orders: dict[int, Order]) -> None:
-    layout = shared.state.layout
-    bids = schedules(shared, sorted({*makers(shared), *orders}), contract)
+def _added_up(shared: PathView, agent: int, contract: str, orders: list[Order]) -> Schedule:
+    """One schedule for an agent's waiting orders. `trade_size` caps each of them, and opposite ones cancel."""
+    instrument = shared.contracts[contract]
+    client = shared.observer(agent, instrument.reference)
+    cap = client.trade_size or math.inf
+    net = math.fsum(min(max(order.size, -cap), cap) for order in orders if order.size is not None)
+    either_way = sum(cap for order in orders if order.size is None)
+    if client.trade_size and len(orders) > 1:
+        client = attrs.evolve(client, trade_size=cap * len(orders))
+    return limited(client.schedule(instrument), min(net, 0) - either_way, max(net, 0) + either_way)
+
+
+def _auction(shared: PathView, contract: str, orders: dict[int, list[Order]]) -> None:
+    bids = schedules(shared, [maker for maker in makers(shared) if maker not in orders], contract)
+    for agent, own in orders.items():
+        with suppress(NotCoveredError):
+            bids[agent] = _added_up(shared, agent, contract, own)
     if len(bids) < 2:
         return
-    bids |= {agent: _ordered(bids[agent], order) for agent, order in orders.items() if agent in bids}
-    found = auction(list(bids.values()), [layout.account_names[agent] for agent in bids])
-    left = dict(zip(bids, found.volumes.tolist(), strict=True))
+    agents = sorted(bids)
+    names = [shared.state.layout.account_names[agent] for agent in agents]
+    found = auction([bids[agent] for agent in agents], names)
+    left = dict(zip(agents, found.volumes.tolist(), strict=True))
     # The largest buyer meets the largest seller, which needs few trades.
-    while (size := min(max(left.values()), -min(left.values()))) > max(
-        layout.tolerance, 1e-12 * found.volume
-    ):
+    while (size := min(max(left.values()), -min(left.values()))) > 1e-12 * found.volume:
         buyer, seller = max(left, key=left.__getitem__), min(left, key=left.__getitem__)
-        execute(shared, buyer, seller, contract, size, found.marginal_price, "auction", len(found.rounds))
-        left[buyer], left[seller] = left[buyer] - size, left[seller] + size
+        if size > _dust(shared, contract, found.volume, buyer, seller):
+            execute(shared, buyer, seller, contract, size, found.marginal_price, "auction", len(found.rounds))
+        left[buyer] -= size
+        left[seller] += size
 
 
 def surveys(state: State, openings: Sequence[int]) -> ProcessGenerator:

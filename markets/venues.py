@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -17,6 +17,8 @@ from .matching import Matching, Round, UnboundedError
 __all__ = ["Allocation", "UnboundedError", "call_auction", "posted_price", "request_for_quote"]
 
 _SIDES = {"buy": 1.0, "sell": -1.0}
+_LAST_SHARE = 1e-10
+_PRICE_ROUNDING = 1e-11
 
 
 @attrs.frozen(eq=False)
@@ -110,6 +112,36 @@ def allocate(
         price = first
     benefit = client.value(side * math.fsum(volumes)) - math.fsum(payments) if client else None
     return Allocation(volumes, payments, price, benefit, matching.rounds)
+
+
+class ForcedSale(NamedTuple):
+    """The size that each bidder takes, and the one price of a unit."""
+
+    volumes: Array
+    price: float
+    rounds: int
+
+
+def forced_trade(
+    bidders: Sequence[Schedule], names: Sequence[str], side: float, size: float, mark: float
+) -> ForcedSale:
+    """Someone must buy (`side` 1) or sell (-1) `size`, or as much of it as `bidders` will take.
+
+    All trade at the last price that is needed, or at `mark` if that is worse for the forced party: nobody pays
+    more than the mark for what the market offers at the mark.
+    """
+    offers = [one_way(each, -side) for each in bidders]
+    limits = np.array([capacity([each], side) for each in offers])
+    if not (size := min(size, math.fsum(limits))):
+        return ForcedSale(np.zeros(len(offers)), mark, 0)
+    matching = Matching(offers, names, -side * size)
+    price, demands = matching.solve()
+    volumes = np.abs(demands)
+    if ((volumes <= _LAST_SHARE * size) | (volumes >= limits * (1 - _LAST_SHARE))).all():
+        # With every winner at its limit a range of prices clears. The last unit accepted picks one.
+        price, _ = Matching(offers, names, -side * size * (1 - _LAST_SHARE)).solve()
+    is_worse = side * (price - mark) > _PRICE_ROUNDING * (1 + abs(mark))
+    return ForcedSale(volumes, price if is_worse else mark, len(matching.rounds))
 
 
 def posted_price(

@@ -84,6 +84,12 @@ class AgentView:
         held = state.book.positions(self._path, dict(zip(rows.tolist(), signs.tolist(), strict=True)))
         return list((held * self._shared.tradable).tolist())
 
+    def flat(self) -> "AgentView":
+        """The same view, as if the agent held nothing."""
+        view = AgentView(self._shared, self._agent, self._facing)
+        view._held = [0.0] * len(self._shared.tradable)
+        return view
+
     @cached_property
     def positions(self) -> dict[str, float]:
         held, columns, positions = self._held.copy(), self._state.layout.listing.column, {}
