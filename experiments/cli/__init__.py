@@ -5,6 +5,7 @@ import sys
 import typer
 
 from . import preparing, proving, simulating
+from .terminal import complain, escape_what_cannot_be_printed, plain_warnings
 
 app = typer.Typer(
     help="Simulate credit markets.",
@@ -26,14 +27,16 @@ for _command in (
 
 
 def main() -> None:
-    """Bad input exits with 2, and a path that fails for another reason with 1."""
+    """Bad input exits with 2, and a run that fails for another reason with 1."""
+    escape_what_cannot_be_printed()
     try:
-        app()
+        with plain_warnings():
+            app()
     except (ValueError, OSError, RuntimeError) as error:
         from ...kernel import InputError
         from ..workers import PathError
 
         if not isinstance(error, InputError | OSError | PathError):
             raise
-        print(f"creditsim: {error}", file=sys.stderr)
+        complain(str(error))
         sys.exit(1 if isinstance(error, PathError) and not error.is_input else 2)

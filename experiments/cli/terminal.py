@@ -1,7 +1,11 @@
-"""Tables and progress on the terminal."""
+"""Tables, progress and warnings on the terminal."""
 
+import io
+import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -10,6 +14,38 @@ from rich.table import Table
 
 def say(text: object) -> None:
     Console(markup=False, highlight=False, emoji=False, soft_wrap=True).print(text)
+
+
+def complain(text: str) -> None:
+    """One line on stderr, whatever the names in it hold."""
+    print("creditsim:", " ".join(text.splitlines()), file=sys.stderr)
+
+
+def escape_what_cannot_be_printed() -> None:
+    """Redirected output may have an encoding, such as Windows-1252, that lacks the letters of a name."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each distinct `InputWarning` as one line, without Python's file name and source line."""
+    printed: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        from ...kernel.checks import InputWarning  # the kernel is slow to import
+
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *place, **more)
+        elif str(message) not in printed:
+            printed.add(str(message))
+            complain(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
