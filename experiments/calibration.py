@@ -1,7 +1,8 @@
 """`creditsim calibrate`: from a file of quotes to a table and a plot."""
 
-import json
-import sys
+import datetime as dt
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,14 @@ from matplotlib.figure import Figure
 
 from ..kernel import BidAskFit, DiscountCurve, InputError, checks
 from . import cells, folders
-from .cli.terminal import say, show_table
 from .discounting import read_discount_curve
 from .pages import image
 from .quotes import CurveKey, Selection, select
 from .style import MARKERS, axes_or_new, look, styled
+from .tables import Layout
 
-_FORMATS = {
-    "tenor": "", "maturity": "", "coupon": ".6g", "bid": ".6f", "ask": ".6f", "hazard": ".6f", "survival": ".6f",
-    "stress_level": ".6f", "bid_error": ".1e", "ask_error": ".1e",
-}  # fmt: skip
+# Rates that stay outside this range of sizes were probably read in another file's unit.
+_LIKELY_RATES = (0.0025, 0.25)
 
 
 @styled
@@ -67,21 +66,22 @@ def calibration_figure(fit: BidAskFit) -> Figure:
     return figure
 
 
-def _rows(fit: BidAskFit) -> list[dict[str, Any]]:
+def quote_rows(fit: BidAskFit) -> list[dict[str, Any]]:
+    """One row for each contract that was fitted."""
     contracts: Any = fit.contracts
-    columns = [
-        *zip(*((str(cds.tenor), str(cds.maturity), cds.coupon) for cds in contracts), strict=True),
-        *(
-            fit.bids,
-            fit.asks,
-            fit.hazards,
-            fit.curve.survival(fit.times),
-            fit.stress_levels,
-            fit.errors.bid,
-            fit.errors.ask,
-        ),
-    ]
-    return [dict(zip(_FORMATS, row, strict=True)) for row in zip(*columns, strict=True)]
+    columns = {
+        "tenor": [str(cds.tenor) for cds in contracts],
+        "maturity": [str(cds.maturity) for cds in contracts],
+        "coupon": [cds.coupon for cds in contracts],
+        "bid": fit.bids,
+        "ask": fit.asks,
+        "hazard": fit.hazards,
+        "survival": fit.curve.survival(fit.times),
+        "stress_level": fit.stress_levels,
+        "bid_error": fit.errors.bid,
+        "ask_error": fit.errors.ask,
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 @attrs.frozen
@@ -90,41 +90,23 @@ class Calibration:
     problems: list[str]
     distortion: str
 
-    def show(self, as_json: bool, plot: Path | None, overwrite: bool) -> None:
-        if plot is None and not as_json and len(self.fits) == 1:
-            plot = folders.unused("calibration", ".png")
-        if plot:
-            self._save_plot(plot, overwrite)
-        if as_json:
-            print(json.dumps(self._document(), indent=2))
-        for key, fit in () if as_json else self.fits.items():
-            say(f"{key}: recovery {fit.recovery:g}, distortion {self.distortion}; quotes as clean upfronts")
-            show_table(
-                list(_FORMATS),
-                [[format(row[name], spec) for name, spec in _FORMATS.items()] for row in _rows(fit)],
-                2,
-            )
-        for problem in self.problems:
-            print(f"creditsim: left out: {problem}", file=sys.stderr)
-        if plot and not as_json:
-            say(f"\nPlot: {plot}")
-
-    def _document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, Any]:
         curves = [
             {
                 **key._asdict(), "date": str(key.date), "recovery": fit.recovery, "distortion": self.distortion,
                 "times": fit.times, "hazards": fit.hazards.tolist(), "stress_levels": fit.stress_levels.tolist(),
-                "quotes": _rows(fit),
+                "quotes": quote_rows(fit),
             }
             for key, fit in self.fits.items()
         ]  # fmt: skip
         return {**(curves[0] if len(curves) == 1 else {"curves": curves}), "problems": self.problems}
 
-    def _save_plot(self, path: Path, overwrite: bool) -> None:
+    def save_plot(self, path: Path, overwrite: bool) -> None:
         checks.choice("the plot's file type", path.suffix.lower(), (".png", ".pdf", ".svg"))
         if len(self.fits) > 1:
             raise InputError(
-                f"there are {len(self.fits)} curves to plot; pick one with --name, --date or --tier"
+                f"there are {len(self.fits)} curves to plot; "
+                "pick one with --name, --date, --tier, --currency or --clause"
             )
         if path.exists() and not overwrite:
             raise InputError(f"{path} already exists; choose another name, or pass --overwrite")
@@ -135,13 +117,21 @@ class Calibration:
 
 
 def calibrate_file(
-    path: Path, selection: Selection, rate: str, recovery: float | None, distortion: str, shape: str
+    path: Path,
+    selection: Selection,
+    rate: str,
+    recovery: float | None,
+    distortion: str,
+    shape: str,
+    rate_options: Mapping[str, str] | None = None,
 ) -> Calibration:
+    """`rate` is a number or a file, and `rate_options` are that file's `unit`, `decimal` and `sheet`."""
     book, fits = select(path, selection), {}
+    days = sorted({key.date for key in book.curves})
+    discounts = {day: _discount(rate, day, selection, rate_options or {}) for day in days}
     for key, quotes in book.curves.items():
-        discount = _discount(rate, key, selection)
         try:
-            fits[key] = quotes.fit(discount, recovery, distortion, shape)
+            fits[key] = quotes.fit(discounts[key.date], recovery, distortion, shape)
         except InputError as error:
             book.problems.append(f"{path}{f', {key}' if key.name else ''}: {error}")
     if not fits:
@@ -149,8 +139,45 @@ def calibrate_file(
     return Calibration(fits, book.problems, distortion.lower())
 
 
-def _discount(rate: str, key: CurveKey, selection: Selection) -> float | DiscountCurve:
-    if Path(rate).suffix[1:].isalpha():
-        return read_discount_curve(rate, key.date, day_first=selection.day_first)
+def _discount(
+    rate: str, day: dt.date, selection: Selection, options: Mapping[str, str]
+) -> float | DiscountCurve:
+    if Path(rate).suffix[1:].isalpha() or Path(rate).is_file():
+        return _discount_curve(rate, day, selection, options)
+    if "sheet" in options:
+        raise InputError(
+            f"--rate-sheet is given, but --rate is the number {rate}; give a workbook, or leave it out"
+        )
     with checks.located("--rate"):
-        return checks.interest_rate.number("rate", cells.number(rate, "."))
+        layout = Layout(unit=options.get("unit"), decimal=options.get("decimal"))
+        number = cells.number(rate, layout.decimal or ".", layout.unit or "decimal")
+        return checks.interest_rate.number("rate", number)
+
+
+def _discount_curve(
+    file: str, day: dt.date, selection: Selection, options: Mapping[str, str]
+) -> DiscountCurve:
+    """What the file leaves open, and its own options do not settle, is settled as for the quotes."""
+    try:
+        return read_discount_curve(file, day, day_first=selection.day_first, **options)
+    except InputError as error:
+        asked = re.search(r"the option (unit|decimal|sheet)", str(error))
+        if asked is None:
+            raise
+        option = asked[1]
+        refusal = InputError(str(error).replace(asked[0], f"--rate-{option}"))
+    if option in options or getattr(selection, option) is None:
+        raise refusal
+    try:
+        curve = _discount_curve(file, day, selection, {**options, option: getattr(selection, option)})
+    except InputError as error:
+        raise InputError(f"{error} (it was read with --{option}; --rate-{option} gives it its own)") from None
+    if option == "unit":
+        times = np.array([time for time in curve.times if time > 0])
+        largest = np.abs(np.log(curve.factor(times)) / times).max()
+        if not _LIKELY_RATES[0] <= largest <= _LIKELY_RATES[1]:
+            raise InputError(
+                f"{file}: with --unit {selection.unit}, its largest rate is {100 * largest:.3g}%; "
+                "give the unit of its rates with --rate-unit"
+            )
+    return curve

@@ -5,20 +5,23 @@ import csv
 import datetime as dt
 import io
 import math
-import zipfile
+import os
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..kernel import InputError
+from ..kernel import InputError, checks
+from .cells import Cell, Measured, UnsavedFormula
+from .workbooks import Sheet
 
 MAX_FILE_BYTES = 200_000_000
 MAX_CELLS = 30_000_000
+ROWS_ABOVE_HEADER = 50
 
-# Each row with its number in the file. Cells that were numbers in a sheet or a DataFrame stay numbers.
-Cell: TypeAlias = str | float
+# Each row with its number in the file.
 Grid: TypeAlias = list[tuple[int, list[Cell]]]
 Source: TypeAlias = str | Path | pd.DataFrame
 
@@ -29,6 +32,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINES_SNIFFED = 60
+_CHUNK_BYTES = 1_000_000
+_FILLED_LINE = re.compile(rb"[^\s,;|\0][^\r\n]*")
 
 
 def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -63,22 +68,63 @@ def decode(data: bytes) -> str:
     raise InputError("it is not text in a known encoding; save it as UTF-8")
 
 
-def read_grid(source: Source, sheet: str | None = None) -> tuple[Grid, str | None]:
-    """The rows that hold anything, and the delimiter if the source is text."""
+def read_grid(source: Source, sheet: str | None = None, max_rows: int = MAX_CELLS) -> tuple[Grid, str | None]:
+    """The rows that hold anything, and the delimiter if the source is text. Size is checked before parsing."""
+    checks.require("the table", source, str | os.PathLike | pd.DataFrame, "a path or a DataFrame")
     if isinstance(source, pd.DataFrame):
-        frame = source.reset_index() if any(source.index.names) else source
-        return _tidy(enumerate([list(frame.columns), *frame.itertuples(index=False)], 1)), None
+        _warn_of_sheet("the DataFrame", sheet)
+        with checks.located("the DataFrame"):
+            _check_size(source.size, len(source), max_rows)
+            return _tidy(enumerate(_frame_rows(source), 1), max_rows), None
     data = read_bytes(source)
-    try:
+    with checks.located(str(source)):
         if data.startswith(b"PK\x03\x04"):
-            return _tidy(enumerate(_sheet_rows(data, sheet), 1)), None
+            chosen = Sheet(data, sheet, max_bytes=5 * MAX_FILE_BYTES)
+            _check_size(chosen.cell_count, chosen.row_count, max_rows)
+            return _tidy(enumerate(chosen.rows(), 1), max_rows), None
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("it is in the old xls format, or is encrypted; save it as xlsx or CSV")
+        _warn_of_sheet(str(source), sheet)
+        _check_text_size(data, max_rows)
         text = decode(data)
         delimiter = _delimiter(text)
-        return _tidy(_text_rows(text, delimiter)), delimiter
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        return _tidy(_text_rows(text, delimiter), max_rows), delimiter
+
+
+def _warn_of_sheet(name: str, sheet: str | None) -> None:
+    if sheet is not None:
+        checks.warn(f"{name} is not a workbook, so the option sheet ({sheet!r}) is not used")
+
+
+def _check_size(cell_count: int, row_count: int, max_rows: int) -> None:
+    if cell_count > MAX_CELLS:
+        raise InputError(f"it has more than {MAX_CELLS:,} cells, which is the limit; use a smaller table")
+    if row_count > max_rows + ROWS_ABOVE_HEADER:
+        raise InputError(f"it has more than {max_rows:,} rows, which is the limit; use a smaller table")
+
+
+def _check_text_size(data: bytes, max_rows: int) -> None:
+    """Count in the raw bytes, since parsed cells take some fifty times the memory."""
+    delimiter = _delimiter(data[:_CHUNK_BYTES].replace(b"\0", b"").replace(b"\r", b"\n").decode("latin-1"))
+    cell_count = row_count = quote_count = 0
+    for start in range(0, len(data), _CHUNK_BYTES):
+        pieces = data[start : start + _CHUNK_BYTES].split(b'"')
+        # Every second piece is inside quotation marks, where delimiters and line ends do not count.
+        outside = b"x".join(pieces[quote_count % 2 :: 2])
+        quote_count += len(pieces) - 1
+        line_count = max(outside.count(b"\n"), outside.count(b"\r"))
+        cell_count += outside.count(delimiter.encode("latin-1")) + 2 * line_count
+        row_count += min(len(_FILLED_LINE.findall(outside)), line_count)
+        _check_size(cell_count, row_count, max_rows)
+
+
+def _frame_rows(frame: pd.DataFrame) -> Iterator[Iterable[Any]]:
+    """An index is a column too, unless it only numbers the rows."""
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        names = ["" if name is None else name for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    yield frame.columns
+    yield from frame.itertuples(index=False)
 
 
 def _delimiter(text: str) -> str:
@@ -99,9 +145,10 @@ def _delimiter(text: str) -> str:
 
 def _text_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0
+    has_open_quote = text.count('"') % 2
     try:
         for row in reader:
-            if reader.line_num > line + 1 and text.count('"') % 2:
+            if reader.line_num > line + 1 and has_open_quote:
                 raise InputError(
                     f"row {line + 1} opens a quotation mark that is not closed; close or remove it"
                 )
@@ -111,41 +158,13 @@ def _text_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"row {line + 1} cannot be read ({error}); check its quotation marks") from None
 
 
-def _sheet_rows(data: bytes, sheet: str | None) -> Iterator[Iterable[Any]]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            "reading xlsx needs openpyxl; install creditsim's 'excel' extra or save as CSV"
-        ) from None
-    try:
-        if sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 5 * MAX_FILE_BYTES:
-            raise InputError(f"it unpacks to more than {5 * MAX_FILE_BYTES / 1e6:,.0f} MB; split it")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for each in book.worksheets:
-            each.reset_dimensions()  # some programs write a wrong size
-        used = [each.title for each in book.worksheets if any(any(row) for row in each.values)]
-        if sheet not in used and (sheet is not None or len(used) > 1):
-            raise InputError(f"it has the sheets {used}; name one with the option sheet")
-        for row in book[sheet or used[0]].iter_rows() if used else ():
-            # A cell shown as a percentage has a unit, which its bare value would lose.
-            yield [f"{cell.value!r} decimal" if _is_percentage(cell) else cell.value for cell in row]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises many kinds on a damaged file
-        raise InputError(f"it is not a readable xlsx file ({type(error).__name__}); save it again") from None
-
-
-def _is_percentage(cell: Any) -> bool:
-    return isinstance(cell.value, int | float) and "%" in (cell.number_format or "")
-
-
-def _tidy(rows: Iterable[tuple[int, Iterable[Any]]]) -> Grid:
-    grid, count = [], 0
+def _tidy(rows: Iterable[tuple[int, Iterable[Any]]], max_rows: int) -> Grid:
+    grid: Grid = []
+    count = 0
     for number, row in rows:
         cells = [value.strip() if type(value) is str else _cell(value) for value in row]
-        if (count := count + len(cells) + 1) > MAX_CELLS:
-            raise InputError(f"it has more than {MAX_CELLS:,} cells; split it")
+        count += len(cells) + 1
+        _check_size(count, len(grid), max_rows)
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -154,6 +173,8 @@ def _tidy(rows: Iterable[tuple[int, Iterable[Any]]]) -> Grid:
 
 
 def _cell(value: Any) -> Cell:
+    if isinstance(value, Measured | UnsavedFormula):
+        return value
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, dt.date):

@@ -1,11 +1,15 @@
 """Liquidity indicators from a panel of dealers' quotes."""
 
+import datetime as dt
 from typing import Any
 
 import pandas as pd
 
 from ..kernel import InputError, checks
+from . import cells
 from .grids import Source
+from .headings import Vocabulary
+from .rows import Row
 from .tables import Layout, Table
 
 _COLUMNS = ["date", "name", "dealer", "bid", "ask"]
@@ -19,24 +23,34 @@ def liquidity_indicators(panel: Source, relative: bool = False, **layout: Any) -
     since each dealer's quote changed. `score` is the mean of a name's percentile ranks on these and on
     fewness of `dealers` that day; `rank` 1 is the most liquid. The score is creditsim's own.
     """
-    table, rows = Table(panel, Layout(**layout)).find_header(_COLUMNS, _COLUMNS, others_allowed=True), {}
-    for row in table:
-        if row.has("bid") or row.has("ask"):
-            key, quote = (
-                (row.date("date"), row.text("name"), row.text("dealer")),
-                [row.number(side, table.rate_unit) for side in ("bid", "ask")],
-            )
+    rows: dict[tuple[dt.date, str, str], list[float]] = {}
+    with Table(panel, Layout(**layout)) as table:
+        table.find_header(Vocabulary(_COLUMNS), _COLUMNS, others_allowed=True)
+        table.report_unused(_COLUMNS)
+        for row in table:
+            if all(cells.is_missing(cell) or cells.is_dash(cell) for cell in map(row.cell, ("bid", "ask"))):
+                row.note("not used, having no bid or ask")
+                continue
+            key = (row.date("date"), _label(row, "name"), _label(row, "dealer"))
+            bid, ask = (row.number(side, table.rate_unit) for side in ("bid", "ask"))
             with row.located():
-                checks.non_negative.number("ask less bid", quote[1] - quote[0])
+                checks.non_negative.number("ask less bid", ask - bid)
                 if relative:
-                    checks.positive.number("the mid of a relative quote", sum(quote) / 2)
+                    checks.positive.number("the mid of a relative quote", (bid + ask) / 2)
                 if key in rows:
                     raise InputError(f"{key[2]!r} quotes {key[1]!r} twice on {key[0]}; keep one")
-            rows[key] = quote
+            rows[key] = [bid, ask]
     if not rows:
         raise InputError(f"{table.name} has no quotes; fill bid and ask")
     quotes = pd.DataFrame([[*key, *quote] for key, quote in sorted(rows.items())], columns=_COLUMNS)
     return indicators(quotes.assign(date=pd.to_datetime(quotes["date"])), relative)
+
+
+def _label(row: Row, column: str) -> str:
+    if not row.text(column):
+        with row.located(column):
+            raise InputError("the cell is empty; fill it in on every row")
+    return row.text(column)
 
 
 def indicators(quotes: pd.DataFrame, relative: bool = False) -> pd.DataFrame:

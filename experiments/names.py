@@ -60,6 +60,10 @@ class Name:
                 if source.date != date:
                     raise InputError(f"date is {source.date}, but the market starts on {date}; leave it out")
                 quotes = select_one(builder.file(source.file), source)
+                if quotes.recovery not in (None, self.recovery):
+                    checks.warn(
+                        f"{source.file} has the recovery {quotes.recovery:g}, but the name's {self.recovery:g} is used"
+                    )
                 curve = quotes.curve(rate, self.recovery, source.distortion, source.shape)
         if curve is None:
             if self.default is None:

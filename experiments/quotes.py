@@ -20,23 +20,32 @@ from ..kernel import (
     upfront,
 )
 from ..kernel.arrays import Array
-from ..kernel.dates import optional_date
+from ..kernel.dates import ROLL_MONTHS, market_roll, optional_date
+from . import cells
 from .grids import Source
-from .tables import Layout, Table
+from .quote_points import is_gap, note_gap, read_points
+from .tables import Layout, Table, listed
 from .vendors import KINDS, Entry, entries, standard
 
 _NAMES = ("name", "short_name", "red_code")
 _TERMS = ("tier", "currency", "clause")
 _text = checks.instance_of(str | None, "text")
-_coupon = checks.Range("a decimal below 0.5, or have its unit, as in 100bp or 1%", 0, 0.5)
-_upfront = checks.Range("a decimal from -1 to 1; for points or basis points, set the option unit", -1, 1)
+
+
+def _standard_tenor(value: Any) -> str | None:
+    tenor = None if value is None else cells.tenor(value)
+    if value is not None and tenor is None:
+        raise InputError(f"tenor is {checks.shown(value)}; write it like 6M or 5Y")
+    return tenor
 
 
 @attrs.frozen(kw_only=True)
 class Selection(Layout):
-    """Which quotes to take. `date` and `coupon` select where the table has them, and else supply them.
+    """Which quotes to take. `date`, `coupon` and `tenor` select where the table has them, and else supply them.
 
-    `name` is a ticker, a short name or a RED code. `kind` picks among several columns of quotes.
+    `name` is a ticker, a short name or a RED code. `kind` picks among several columns of quotes, or says what a
+    plain spread is. `roll` turns tenors into maturities: it is "quarterly" for quotes dated before
+    21 December 2015 and "semiannual" from then on, unless it is given.
     """
 
     date: dt.date | None = attrs.field(default=None, converter=optional_date)
@@ -46,6 +55,8 @@ class Selection(Layout):
     currency: str | None = attrs.field(default=None, validator=_text)
     clause: str | None = attrs.field(default=None, validator=_text)
     kind: str | None = attrs.field(default=None, validator=checks.optional(checks.one_of(*KINDS)))
+    tenor: str | None = attrs.field(default=None, converter=_standard_tenor)
+    roll: str | None = attrs.field(default=None, validator=checks.optional(checks.one_of(*ROLL_MONTHS)))
 
 
 class CurveKey(NamedTuple):
@@ -127,135 +138,115 @@ def read_quotes(source: Source, **options: Any) -> Quotes:
 
 
 def select_one(source: Source, selection: Selection) -> Quotes:
-    groups = _groups(table := Table(source, selection), selection, None)
-    if len(groups) > 1:
-        field = next(field for field in CurveKey._fields if len({getattr(key, field) for key in groups}) > 1)
-        found = checks.shown(sorted({str(getattr(key, field)) for key in groups}))
-        raise InputError(
-            f"{table.name} has {len(groups)} such curves; pick one of {found} with the option {field}"
-        )
-    return _read(*groups.popitem(), selection)
+    with Table(source, selection) as table:
+        groups = _groups(table, selection)
+        if len(groups) > 1:
+            field = next(name for name in CurveKey._fields if len({getattr(key, name) for key in groups}) > 1)
+            found = checks.shown(sorted({str(getattr(key, field)) for key in groups}))
+            raise InputError(
+                f"{table.name} has {len(groups)} such curves; pick one of {found} with the option {field}"
+            )
+        return _read(*groups.popitem(), selection)
 
 
 def select(source: Source, selection: Selection) -> QuoteBook:
     book = QuoteBook({}, [])
-    for key, group in sorted(_groups(Table(source, selection), selection, book.problems).items()):
-        try:
-            book.curves[key] = _read(key, group, selection)
-        except InputError as error:
-            book.problems.append(f"{key.name}: {error}" if key.name else str(error))
+    with Table(source, selection) as table:
+        table.problems = book.problems
+        for key, group in sorted(_groups(table, selection).items()):
+            try:
+                book.curves[key] = _read(key, group, selection)
+            except InputError as error:
+                book.problems.append(f"{key.name}: {error}" if key.name else str(error))
     return book
 
 
-def _groups(table: Table, selection: Selection, problems: list[str] | None) -> dict[CurveKey, list[Entry]]:
-    """Entries by curve. A row with no readable date goes to `problems`, or is an error if that is None."""
-    table.problems = problems
-    chosen = list(entries(table, selection.kind, [] if problems is None else problems))
-    for label, columns in (("name", _NAMES), *((term, (term,)) for term in _TERMS)):
-        if (wanted := getattr(selection, label)) is not None:
-            known = dict.fromkeys(
-                text for each in chosen for column in columns if (text := each.labels.get(column))
-            )
-            matching = {text for text in known if standard(text) == standard(wanted)}
-            chosen = [
-                each for each in chosen if any(each.labels.get(column) in matching for column in columns)
-            ]
-            if not chosen:
-                raise InputError(
-                    f"{table.name} has no {label} {wanted!r}; {checks.suggestion(wanted, known)}"
-                )
+def _matching(table: Table, chosen: list[Entry], option: str, wanted: str) -> list[Entry]:
+    """The entries with that name, tier, currency or clause. Those that might have it are reported."""
+    columns = _NAMES if option == "name" else (option,)
+    matching = []
+    known: dict[str, None] = {}
+    for each in chosen:
+        texts = [text for column in columns if (text := each.labels.get(column))]
+        texts = [text for text in texts if not cells.is_unreadable(text)]
+        known |= dict.fromkeys(texts)
+        if standard(wanted) in map(standard, texts or [""]):
+            matching.append(each)
+        elif not texts and each.labels.keys() & set(columns):
+            each.row.note(f"not used, having no {option} that can be read")
+    if not matching:
+        raise InputError(f"{table.name} has no {option} {wanted!r}; {checks.suggestion(wanted, known)}")
+    return matching
+
+
+def _key(entry: Entry, selection: Selection) -> CurveKey:
+    row = entry.row
+    date = selection.date if entry.date is None else row.date(entry.date)
+    if date is None:
+        raise InputError(f"{row.table.name} has no dates; give the trade date with the option date")
+    names = [entry.labels[column] for column in _NAMES if column in entry.labels]
+    name = next(filter(None, names), "")
+    terms = [entry.labels.get(term, "") for term in _TERMS]
+    if (names and not name) or any(map(cells.is_unreadable, [name, *terms])):
+        with row.located():
+            for text in (name, *terms):
+                cells.check_readable(text)
+            raise InputError("the name is empty, so the row is of no known curve; fill it in on every row")
+    return CurveKey(name.upper(), date, *map(standard, terms))
+
+
+def _groups(table: Table, selection: Selection) -> dict[CurveKey, list[Entry]]:
+    """Entries by curve. A row of no known curve goes to the table's `problems`, or is an error if that is None."""
+    problems = table.problems
+    chosen = list(entries(table, selection.kind, selection.tenor))
+    for option in ("name", *_TERMS):
+        if (wanted := getattr(selection, option)) is not None:
+            chosen = _matching(table, chosen, option, wanted)
     groups: dict[CurveKey, list[Entry]] = defaultdict(list)
     dates: set[dt.date] = set()
     for each in chosen:
         try:
-            date = selection.date if each.date is None else each.row.date(each.date)
-            if (names := [each.labels[column] for column in _NAMES if column in each.labels]) and not any(
-                names
-            ):
-                with each.row.located():
-                    raise InputError(
-                        "the name is empty, so the row is of no known curve; fill it in on every row"
-                    )
+            key = _key(each, selection)
         except InputError as error:
+            # What an option would settle concerns the whole file.
             if problems is None or "the option" in str(error):
                 raise
-            problems.extend({str(error)} - set(problems[-1:]))
+            if str(error) not in problems[-100:]:
+                problems.append(str(error))
             continue
-        if date is None:
-            raise InputError(f"{table.name} has no dates; give the trade date with the option date")
-        dates.add(date)
-        if selection.date in (None, date):
-            name = next((each.labels[column] for column in _NAMES if each.labels.get(column)), "")
-            groups[
-                CurveKey(name.upper(), date, *(standard(each.labels.get(term, "")) for term in _TERMS))
-            ].append(each)
-    if not groups:
-        span = (
-            f"on {selection.date}; its dates run from {min(dates)} to {max(dates)}"
-            if dates
-            else "that can be read"
-        )
+        dates.add(key.date)
+        if selection.date not in (None, key.date):
+            continue
+        if each.in_series and is_gap(each):
+            note_gap(each)
+        else:
+            groups[key].append(each)
+    if not dates:
         raise InputError(
-            f"{table.name} has no quotes {span}" + (f"; {problems[0]}" if problems and not dates else "")
+            f"{table.name} has no quotes that can be read" + (f"; {problems[0]}" if problems else "")
         )
+    if not groups:
+        day = f" on {selection.date}" if selection.date else ""
+        raise InputError(f"{table.name} has no quotes{day}; its dates run from {min(dates)} to {max(dates)}")
     return groups
 
 
 def _read(key: CurveKey, group: list[Entry], selection: Selection) -> Quotes:
-    kind, table = group[0].kind, group[0].row.table
-    by_maturity: dict[dt.date, tuple[StandardCDS, list[float], int]] = {}
-    recoveries = set()
-    for each in group:
-        row = each.row
-        # A vendor leaves out tenors that it has no price for; in a table of one curve a gap is a mistake.
-        if (each.labels or each.tenor) and not any(row.has(column) for column in each.columns):
-            continue
-        coupon = row.number("coupon") if row.has("coupon") else selection.coupon
-        with row.located():
-            _coupon.number("the coupon", coupon or 0.0)
-        if selection.coupon is not None and coupon != selection.coupon and not kind.endswith("spread"):
-            if each.labels:
-                continue
-            with row.located("coupon"):
+    first = group[0]
+    if selection.tenor is not None:
+        tenors = [str(each.tenor or each.row.tenor("tenor")) for each in group]
+        group = [each for each, tenor in zip(group, tenors, strict=True) if tenor == selection.tenor]
+        if not group:
+            with first.row.located():
                 raise InputError(
-                    f"it is {coupon:g}, but the option coupon is {selection.coupon:g}; give one of the two"
+                    f"this curve has no tenor {selection.tenor}; choose from {listed(dict.fromkeys(tenors))}"
                 )
-        if coupon is None and not kind.endswith("spread"):
+    points = read_points(group, key.date, selection.coupon, selection.roll or market_roll(key.date))
+    if not points:
+        with first.row.located():
             raise InputError(
-                f"{table.name} has upfronts and no coupon; give it with the option coupon, such as 0.01"
+                f"this curve has no {first.kind} quotes to use; fill them in, or pick another kind"
             )
-        values, tenor = (
-            [row.number(column, each.unit) for column in each.columns],
-            each.tenor or row.tenor("tenor"),
-        )
-        column = next(
-            (
-                name
-                for name in ("assumed_recovery", "recovery")[:: -1 if kind == "par_spread" else 1]
-                if row.has(name)
-            ),
-            None,
-        )
-        if column:
-            recoveries.add(row.number(column))
-        with row.located():
-            for value in values:
-                (checks.non_negative if kind.endswith("spread") else _upfront).number(
-                    f"the {tenor} quote", value
-                )
-            cds = StandardCDS(key.date, tenor, 0.01 if coupon is None else coupon)
-            if (earlier := by_maturity.setdefault(cds.maturity, (cds, values, row.line)))[1] != values:
-                cure = "pick one with the option coupon" if earlier[0].coupon != cds.coupon else "keep one"
-                raise InputError(f"{tenor} has another quote in row {earlier[2]}; {cure}")
-    if not by_maturity or len(recoveries) > 1:
-        fault = (
-            f"the recoveries {sorted(recoveries)}; keep one"
-            if by_maturity
-            else f"no {kind} quotes; pick another kind or coupon"
-        )
-        raise InputError(f"{table.name}, row {group[0].row.line}: this curve has {fault}")
-    contracts, values, _ = zip(*(by_maturity[maturity] for maturity in sorted(by_maturity)), strict=True)  # type: ignore[assignment]
-    sides = np.array(values)
-    return Quotes(
-        key, list(contracts), kind, sides[:, 0], sides[:, -1], recoveries.pop() if recoveries else None
-    )
+    sides = np.array([point.values for point in points])
+    contracts = [point.contract for point in points]
+    return Quotes(key, contracts, first.kind, sides[:, 0], sides[:, -1], points[0].recovery)

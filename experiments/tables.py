@@ -1,8 +1,8 @@
 """The one reader of tables: CSV, xlsx or a DataFrame."""
 
-import datetime as dt
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import AbstractContextManager
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,16 @@ import pandas as pd
 
 from ..kernel import InputError, checks
 from . import cells
-from .grids import Cell, Source, read_grid
+from .cells import Cell
+from .grids import MAX_CELLS, ROWS_ABOVE_HEADER, Source, read_grid
+from .headings import Vocabulary
+from .rows import Row
 
-_ROWS_ABOVE_HEADER = 50
+_FOOTNOTE = re.compile(
+    r"(sources?|notes?|disclaimer)\s*:|[*#©]\s|(generated|exported|downloaded) ", re.IGNORECASE
+)
+_SCALE = re.compile(r"thousand|million|billion|\b(mm?|mn|bn|000s?)\b", re.IGNORECASE)
+_LONGEST_BARE_TENOR = 50
 
 
 @attrs.frozen(kw_only=True)
@@ -36,59 +43,66 @@ class Layout:
         return {field.name: getattr(self, field.name) for field in attrs.fields(Layout)}
 
 
-class Table:
-    """Rows of cells, with the file's name for messages. `find_header` gives the columns their names."""
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
-    def __init__(self, source: Source, layout: Layout | None = None) -> None:
+
+class Table:
+    """Rows of cells, with the file's name for messages. `find_header` gives the columns their names.
+
+    Read it inside `with`, at whose end the notes on its rows become warnings, one for each reason.
+    """
+
+    def __init__(self, source: Source, layout: Layout | None = None, max_rows: int = MAX_CELLS) -> None:
         self.layout = layout or Layout()
         self.name = "the DataFrame" if isinstance(source, pd.DataFrame) else str(source)
-        self.grid, self._delimiter = read_grid(source, self.layout.sheet)
+        self.grid, self._delimiter = read_grid(source, self.layout.sheet, max_rows)
         if not self.grid:
             raise InputError(f"{self.name} is empty; it needs a header and at least one row")
         self.columns: dict[str, int] = {}
-        self.units: dict[str, str] = {}
+        # The units that headings give, by position.
+        self.units: dict[int, str] = {}
         self.header: list[Cell] = []
         # Where a table of many names reports a malformed row, instead of raising.
         self.problems: list[str] | None = None
         self._body = self.grid
+        self._max_rows = max_rows
+        self._vocabulary = Vocabulary(())
+        self._notes: dict[str, set[int]] = defaultdict(set)
         self._day_orders: dict[int, bool | None] = {}
+        self._bare_tenor_units: dict[int, str | None] = {}
+        self._currency: str | None = None
+
+    def __enter__(self) -> "Table":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for reason, lines in self._notes.items():
+            checks.warn(f"{self.name}, row{'s' * (len(lines) > 1)} {listed(sorted(lines))}: {reason}")
+
+    def note(self, line: int, reason: str) -> None:
+        self._notes[reason].add(line)
+
+    def header_index(self, vocabulary: Vocabulary) -> int:
+        """The place in the grid of the early row that names most columns."""
+        counts = [vocabulary.count(values) for _, values in self.grid[:ROWS_ABOVE_HEADER]]
+        return counts.index(max(counts))
 
     def find_header(
-        self,
-        known: Collection[str],
-        required: Collection[str] = (),
-        aliases: Mapping[str, str] | None = None,
-        others_allowed: bool = False,
-    ) -> "Table":
-        """Take as the header the early row that names most of `known`. A heading may end in a unit."""
-        names = {name.replace("_", ""): name for name in known}
-        names |= {alias.replace("_", ""): name for alias, name in (aliases or {}).items()}
-
-        def parse(cell: Cell) -> tuple[str | None, str | None]:
-            word = cells.key(str(cell).replace("%", " percent"))
-            stem, _, unit = word.replace("_bps", "_bp").replace("_pct", "_percent").rpartition("_")
-            if unit in cells.UNITS and (name := names.get(stem.removesuffix("_in").replace("_", ""))):
-                return name, unit
-            return names.get(word.replace("_", "")), None
-
-        early = self.grid[:_ROWS_ABOVE_HEADER]
-        start = max(
-            range(len(early)), key=lambda row: len({parse(cell)[0] for cell in early[row][1]} - {None})
-        )
-        line, self.header = self.grid[start]
-        self._body, self.columns = self.grid[start + 1 :], {}
-        for position, cell in enumerate(self.header):
-            name, unit = parse(cell)
-            if name in self.columns:
-                raise InputError(f"{self.name}, row {line}: two columns mean {name!r}; keep one")
-            if name:
-                self.columns[name] = position
-                self.units |= {name: unit} if unit else {}
-            elif cell != "" and not others_allowed:
-                cure = checks.suggestion(cells.key(cell), known)
-                raise InputError(
-                    f"{self.name}, row {line}: the column {checks.shown(cell)} is not known; {cure}"
-                )
+        self, vocabulary: Vocabulary, required: Collection[str] = (), others_allowed: bool = False
+    ) -> None:
+        """Name the columns. A reader that allows others must call `report_unused`."""
+        self._vocabulary = vocabulary
+        index = self.header_index(vocabulary)
+        line = self.grid[index][0]
+        # A header directly above is a title, but one with rows of its own starts another table.
+        for earlier, values in self.grid[: max(index - 1, 0)]:
+            if vocabulary.is_header(values):
+                raise self._second_header(earlier, line)
+        self.start_at(index)
+        self._name_columns(line, others_allowed)
         for name in required:
             if name not in self.columns:
                 raise InputError(
@@ -96,13 +110,63 @@ class Table:
                 )
         if all(values == self.header for _, values in self._body):
             raise InputError(f"{self.name} has a header and no rows; add at least one")
-        return self
+        if not others_allowed:
+            self.report_unused(self.columns)
 
-    def start_at(self, index: int) -> "Table":
-        """Take row `index` of the grid as a header whose columns are known by position."""
-        self.header, self._body = self.grid[index][1], self.grid[index + 1 :]
-        self.header = self.header + [""] * (len(self._body[0][1]) - len(self.header) if self._body else 0)
-        return self
+    def start_at(self, index: int) -> None:
+        """Take row `index` of the grid as the header. Rows above it are reported, unless they are plain titles."""
+        self._header_line, self.header = self.grid[index]
+        self._body = self.grid[index + 1 :]
+        checks.whole_number(f"the number of rows in {self.name}", len(self._body), 0, self._max_rows)
+        for line, values in self.grid[:index]:
+            filled = [cell for cell in values if cell != ""]
+            title = str(filled[0])
+            if title.lower().startswith("sep="):
+                continue
+            if len(filled) > 1 or _SCALE.search(title) or self._vocabulary.heading(title):
+                self.note(line, f"not used, being above the header in row {self._header_line}")
+
+    def _name_columns(self, line: int, others_allowed: bool) -> None:
+        loose = []
+        for position, cell in enumerate(self.header):
+            heading = self._vocabulary.heading(cell)
+            if heading is None:
+                if cell != "" and not others_allowed:
+                    cure = checks.suggestion(cells.key(cell), self._vocabulary.known)
+                    raise InputError(
+                        f"{self.name}, row {line}: the column {checks.shown(cell)} is not known; {cure}"
+                    )
+                continue
+            if heading.unit:
+                self.units[position] = heading.unit
+            if heading.is_loose:
+                loose.append((heading.name, position))
+            elif self.columns.setdefault(heading.name, position) != position:
+                raise InputError(f"{self.name}, row {line}: two columns mean {heading.name!r}; keep one")
+        for name, position in loose:
+            self.columns.setdefault(name, position)
+
+    def _second_header(self, first: int, second: int) -> InputError:
+        return InputError(
+            f"{self.name}: rows {first} and {second} are headers with different columns; "
+            "put all the rows under one header"
+        )
+
+    def report_unused(self, used: Iterable[str | int]) -> None:
+        """Warn of the columns that hold anything and are not among `used`, which are names or positions."""
+        positions = {self.columns.get(each) if isinstance(each, str) else each for each in used}
+        unused = [
+            repr(heading) if heading != "" else f"number {position + 1}"
+            for position, heading in enumerate(self.header)
+            if position not in positions and any(True for _ in self.column(position))
+        ]
+        if unused:
+            subject = "the columns {} are" if len(unused) > 1 else "the column {} is"
+            checks.warn(f"{self.name}: {subject.format(listed(unused, 60))} not used")
+
+    def column(self, position: int) -> Iterator[Cell]:
+        """The cells below a heading that are not empty."""
+        return (row[position] for _, row in self._body if len(row) > position and row[position] != "")
 
     def nearest(self, wanted: str) -> str:
         """A cure for a missing column."""
@@ -113,12 +177,20 @@ class Table:
             return f"rename {hint.removeprefix('did you mean ').rstrip('?')} if that is it"
         return f"add it to the header, which has {checks.shown(self.header)}"
 
-    def __len__(self) -> int:
-        return len(self._body)
-
-    def __iter__(self) -> Iterator["Row"]:
+    def __iter__(self) -> Iterator[Row]:
+        keys = [cells.key(cell) for cell in self.header]
+        previous = self._header_line
         for line, values in self._body:
+            is_set_apart = line > previous + 1
+            previous = line
             if values == self.header:  # files joined end to end repeat it
+                continue
+            if self._vocabulary.is_header(values):
+                if [cells.key(cell) for cell in values] == keys and "%" not in str([values, self.header]):
+                    continue
+                raise self._second_header(self._header_line, line)
+            if self._is_footnote(values, is_set_apart and line == self._body[-1][0]):
+                self.note(line, "taken for a note, and not used")
                 continue
             if len(values) <= len(self.header):
                 yield Row(self, line, values)
@@ -131,75 +203,51 @@ class Table:
                 raise InputError(fault)
             self.problems.append(fault)
 
+    def _is_footnote(self, values: list[Cell], is_last_and_apart: bool) -> bool:
+        *blanks, text = values
+        if any(cell != "" for cell in blanks) or not isinstance(text, str):
+            return False
+        is_sentence = len(text.split()) > 3 and len(self.header) > 1
+        return bool(_FOOTNOTE.match(text)) or (is_sentence and is_last_and_apart)
+
     @property
     def rate_unit(self) -> str:
         """The unit of bare rates and prices, which are decimals unless the option says otherwise."""
         return self.layout.unit or "decimal"
 
     @cached_property
-    def decimal(self) -> str | None:
-        """The file's decimal mark, where its option, its cells or its delimiter show it."""
-        marks = cells.decimal_marks(cell for _, row in self._body[:2000] for cell in row)
-        if not marks and self._delimiter == ",":
-            marks = {"."}
-        return self.layout.decimal or (marks.pop() if len(marks) == 1 else None)
+    def _marks(self) -> set[str]:
+        return cells.decimal_marks(cell for _, row in self._body[:2000] for cell in row)
+
+    def decimal(self, cell: Cell, is_amount: bool) -> str | None:
+        """The decimal mark to read a cell with, where the option, other cells or the delimiter show it."""
+        if self.layout.decimal or self._marks:
+            return self.layout.decimal or (next(iter(self._marks)) if len(self._marks) == 1 else None)
+        # Between commas, an amount of "250,000" has a thousands mark, but a spread of "27,615" may not.
+        return "." if self._delimiter == "," and (is_amount or "," not in str(cell)) else None
 
     def day_first(self, position: int) -> bool | None:
         if position not in self._day_orders:
-            self._day_orders[position] = cells.day_order(
-                row[position] for _, row in self._body if len(row) > position
-            )
+            self._day_orders[position] = cells.day_order(self.column(position))
         return self._day_orders[position] if self.layout.day_first is None else self.layout.day_first
 
-
-@attrs.frozen
-class Row:
-    """One row. Columns are asked for by name or by position, and errors give file, row and column."""
-
-    table: Table
-    line: int
-    values: list[Cell]
-
-    def _position(self, column: str | int) -> int:
-        return column if isinstance(column, int) else self.table.columns.get(column, len(self.values))
-
-    def cell(self, column: str | int) -> Cell:
-        position = self._position(column)
-        return self.values[position] if position < len(self.values) else ""
-
-    def has(self, column: str | int) -> bool:
-        return not cells.is_missing(self.cell(column))
-
-    def located(self, column: str | int | None = None) -> AbstractContextManager[None]:
-        heading = (
-            "" if column is None else f", column {column + 1 if isinstance(column, int) else repr(column)}"
-        )
-        return checks.located(f"{self.table.name}, row {self.line}{heading}")
-
-    def text(self, column: str | int) -> str:
-        cell = self.cell(column)
-        return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-    def number(self, column: str | int, unit: str | None = "decimal") -> float:
-        """A bare number is in its heading's unit, or else in `unit`; with neither it is refused."""
-        with self.located(column):
-            if not self.has(column):
-                raise InputError("the cell is empty; give a number")
-            return cells.number(
-                self.cell(column), self.table.decimal, self.table.units.get(str(column), unit)
+    def bare_tenor_unit(self, position: int) -> str | None:
+        """Years, unless the heading says months. None where the numbers look like months or days."""
+        if position not in self._bare_tenor_units:
+            bare = {cell for cell in self.column(position) if cells.is_bare_tenor(cell)}
+            numbers = [cells.number(cell, self.decimal(cell, False)) for cell in bare]
+            longest = max(numbers, default=0)
+            like_months = (
+                longest >= 12 and all(each % 3 == 0 or each < 3 for each in numbers) and longest % 6 == 0
             )
+            is_unclear = like_months or longest > _LONGEST_BARE_TENOR
+            self._bare_tenor_units[position] = None if is_unclear else "years"
+        return self.units.get(position) or self._bare_tenor_units[position]
 
-    def date(self, column: str | int) -> dt.date:
-        with self.located(column):
-            return cells.date(self.cell(column), self.table.day_first(self._position(column)))
-
-    def tenor(self, column: str | int) -> str | dt.date:
-        """A tenor such as 5Y, or a maturity date."""
-        if tenor := cells.tenor(self.cell(column)):
-            return tenor
-        if len(self.text(column)) < 5:
-            with self.located(column):
+    def check_currency(self, cell: Cell) -> None:
+        if found := cells.currency(cell):
+            self._currency = self._currency or found
+            if found != self._currency:
                 raise InputError(
-                    f"{self.text(column)!r} is not a tenor; write it like 6M or 5Y, or give a date"
+                    f"{cell!r} is in {found}, but an earlier amount is in {self._currency}; use one currency"
                 )
-        return self.date(column)

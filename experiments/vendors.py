@@ -6,20 +6,39 @@ from typing import NamedTuple
 
 from ..kernel import InputError, checks
 from . import cells
-from .tables import Row, Table
+from .cells import Cell
+from .grids import ROWS_ABOVE_HEADER
+from .headings import Vocabulary, split_unit
+from .rows import Row
+from .series import Series, SeriesTable
+from .tables import Table
 
 KINDS = ("bid_ask", "par_spread", "quoted_spread", "upfront")
 SIDES = ("bid_upfront", "ask_upfront")
+_SPREADS = ("par_spread", "quoted_spread")
 _LABELS = ("name", "short_name", "red_code", "tier", "currency", "clause")
-_COLUMNS = ("tenor", "date", "coupon", "recovery", "assumed_recovery", *_LABELS, *KINDS[1:], *SIDES)
+_TERMS = ("tenor", "date", "coupon", "recovery", "assumed_recovery", *_LABELS)
+_QUOTES = (*KINDS[1:], *SIDES, "spread")
 _ALIASES = {
     "maturity": "tenor", "term": "tenor", "trade_date": "date", "ticker": "name", "ccy": "currency",
     "doc_clause": "clause", "running_coupon": "coupon", "real_recovery": "recovery", "cds_real_recovery": "recovery",
     "cds_assumed_recovery": "assumed_recovery", "conv_spread": "quoted_spread", "convspreard": "quoted_spread",
     "conventional_spread": "quoted_spread", "upfront_bid": "bid_upfront", "upfront_ask": "ask_upfront",
 }  # fmt: skip
-_ACROSS = re.compile(r"(spread|parspread|convspread|upfront)(\d+[my])")
-_ACROSS_KINDS = {"convspread": "quoted_spread", "upfront": "upfront"}
+_LOOSE_ALIASES = {
+    "issuer": "name", "issuer_name": "name", "company": "name", "company_name": "name", "entity": "name",
+    "entity_name": "name", "reference_entity": "name", "obligor": "name", "seniority": "tier",
+    "coupon_rate": "coupon", "fixed_coupon": "coupon", "recovery_rate": "recovery", "years": "tenor",
+    "maturity_date": "tenor", "spread": "spread", "cds_spread": "spread", "mid_spread": "spread",
+}  # fmt: skip
+_VOCABULARY = Vocabulary([*_TERMS, *KINDS[1:], *SIDES], _ALIASES, _LOOSE_ALIASES)
+# A tenor as a heading, alone or with one of these words before or after it.
+_ACROSS_WORDS = {
+    "": "spread", "cds": "spread", "spread": "spread", "cdsspread": "spread", "parspread": "par_spread",
+    "convspread": "quoted_spread", "quotedspread": "quoted_spread", "upfront": "upfront",
+}  # fmt: skip
+_ACROSS = re.compile(r"({0})(\d.*?)({0})".format("|".join(_ACROSS_WORDS)))
+_UNIT_ENDING = re.compile(r"[\s_]*[(\[]?(in )?(%|(?<![a-z])(bps?|pct|percent|decimal))[)\]]?$", re.IGNORECASE)
 _BLOOMBERG = re.compile(
     r"(?P<name>.+?) CDS (?P<currency>\w+) (?P<tier>\w+) (?P<tenor>\d+[MY])(?: (?P<clause>D\d\d))?(?: \w+)*"
 )
@@ -27,6 +46,7 @@ _DATASTREAM = re.compile(
     r"(?P<name>.+?) (?P<tier>SNR|SUB|SEN)(?: (?P<clause>\w+))? (?P<tenor>\d+[MY])"
     r"(?: (?P<currency>[^-\s]+))? - CDS PREM\. MID"
 )
+_NAME_AND_TENOR = re.compile(r"(?P<name>.+?)(?:[ _-](?P<tenor>\d+ ?(?:M|Y|YR))(?: CDS)?)?", re.IGNORECASE)
 _SPELLINGS = {
     "SR": "SNRFOR",
     "SNR": "SNRFOR",
@@ -40,7 +60,10 @@ _SPELLINGS = {
 
 
 class Entry(NamedTuple):
-    """Where one quote stands in a table, not yet read. `labels` has what tells its curve from others."""
+    """Where one quote stands in a table, not yet read. `labels` has what tells its curve from others.
+
+    `tenor` is None where the row gives it. `in_series` marks a column of daily quotes.
+    """
 
     row: Row
     labels: dict[str, str]
@@ -49,6 +72,15 @@ class Entry(NamedTuple):
     kind: str
     columns: tuple[str | int, ...]
     unit: str | None
+    in_series: bool = False
+
+
+class _Column(NamedTuple):
+    """A column of quotes. Its kind is "spread" if the heading does not say which sort of spread."""
+
+    place: str | int
+    kind: str
+    tenor: str | None
 
 
 def standard(label: str) -> str:
@@ -56,91 +88,159 @@ def standard(label: str) -> str:
     return _SPELLINGS.get(label.strip().upper(), label.strip().upper())
 
 
-def entries(table: Table, kind: str | None, problems: list[str]) -> Iterator[Entry]:
-    """Every quote of one kind. Series that cannot be used are added to `problems`."""
-    for index, (_, values) in enumerate(table.grid[:50]):
-        titles = [" ".join(str(cell).upper().split()) for cell in values]
-        if any(_BLOOMBERG.fullmatch(title) or _DATASTREAM.fullmatch(title) for title in titles):
-            return _series_across(table.start_at(index), titles, problems)
-    table.find_header(_COLUMNS, aliases=_ALIASES, others_allowed=True)
-    across = {
-        position: (_ACROSS_KINDS.get(found[1], "par_spread"), cells.tenor(found[2]))
-        for position, cell in enumerate(table.header)
-        if (found := _ACROSS.fullmatch(cells.key(cell).replace("_", "")))
-    }
-    if "tenor" not in table.columns and not across:
-        raise InputError(f"{table.name} has no column 'tenor'; {table.nearest('tenor')}")
-    present = {each for each, _ in across.values()} | (table.columns.keys() & set(KINDS))
-    return _rows(
-        table,
-        _kind(table, present | ({"bid_ask"} if table.columns.keys() >= set(SIDES) else set()), kind),
-        across,
-    )
+def entries(table: Table, kind: str | None, tenor: str | None) -> Iterator[Entry]:
+    """Every quote of one kind. `tenor` is that of quotes for which the table gives none."""
+    early = [values for _, values in table.grid[:ROWS_ABOVE_HEADER]]
+    header = early[table.header_index(_VOCABULARY)]
+    named = {heading.name for cell in header if (heading := _VOCABULARY.heading(cell))}
+    for index, values in enumerate(early):
+        if any(map(_security, values)):
+            return _securities_across(table, index, kind)
+    if not named & {"tenor", *_QUOTES} and not any(map(_across, header)):
+        first = next((index for index, values in enumerate(early) if _is_dated(values)), 0)
+        if first and "name" not in named:
+            return _names_across(table, early.index(header) if "date" in named else first - 1, kind, tenor)
+    return _rows(table, kind, tenor)
+
+
+def _is_dated(values: list[Cell]) -> bool:
+    """Whether the row is a date followed by values."""
+    return cells.is_date(next(cell for cell in values if cell != "")) and len(values) > 1
+
+
+def _across(cell: Cell) -> tuple[str, str] | None:
+    """The kind and tenor in a heading such as "5 Yr" or "Spread5y"."""
+    text = re.sub(r"[\s_()-]", "", _UNIT_ENDING.sub("", str(cell)).lower())
+    found = _ACROSS.fullmatch(text)
+    if found and (tenor := cells.tenor(found[2])):
+        return _ACROSS_WORDS[found[1] or found[3]], tenor
+    return None
+
+
+def _quote_columns(table: Table, tenor: str | None) -> list[_Column]:
+    across = []
+    for position, cell in enumerate(table.header):
+        if found := _across(cell):
+            across.append(_Column(position, *found))
+            _take_unit(table, position, cell)
+    if "tenor" not in table.columns and (across or tenor is None):
+        if not across:
+            raise InputError(
+                f"{table.name} has no column 'tenor'; {table.nearest('tenor')}, "
+                "or give the tenor of every quote with the option tenor"
+            )
+        return across
+    supplied = None if "tenor" in table.columns else tenor
+    down = [_Column(name, name, supplied) for name in _QUOTES if name in table.columns]
+    # Beside other quotes, a plain "spread" may be anything, such as the running coupon.
+    return [each for each in down if each.kind != "spread"] or down or across
+
+
+def _take_unit(table: Table, position: int, heading: Cell) -> None:
+    if (unit := split_unit(heading)[1]) in cells.UNITS:
+        table.units[position] = str(unit)
 
 
 def _kind(table: Table, present: set[str], wanted: str | None) -> str:
-    kinds = [kind for kind in KINDS if kind in present]
-    sides = [side for side in SIDES if side not in table.columns]
-    if len(sides) == 1 and wanted is None:
-        raise InputError(f"{table.name} has no column {sides[0]!r}; {table.nearest(sides[0])}")
+    if "spread" in present:
+        present = present | {wanted if wanted in _SPREADS and wanted not in present else "par_spread"}
+    missing = [side for side in SIDES if side not in present]
+    kinds = [kind for kind in KINDS if kind in present or (kind == "bid_ask" and not missing)]
+    if len(missing) == 1 and wanted is None:
+        raise InputError(f"{table.name} has no column {missing[0]!r}; {table.nearest(missing[0])}")
     if not kinds:
         raise InputError(
             f"{table.name} has no column of quotes among {checks.shown(table.header)}; name them bid_upfront and "
             "ask_upfront, upfront, par_spread or quoted_spread"
         )
-    if wanted is not None:
-        checks.choice("kind", wanted, kinds)
-    elif len(kinds) > 1 and kinds[0] != "bid_ask" and "red_code" not in table.columns:
+    if wanted is not None and wanted not in kinds:
+        raise InputError(
+            f"kind is {wanted!r}, but {table.name} has no such column; choose from {', '.join(kinds)}"
+        )
+    if wanted is None and len(kinds) > 1 and kinds[0] != "bid_ask" and "red_code" not in table.columns:
         raise InputError(f"{table.name} has {' and '.join(kinds)}; pick one with the option kind")
     return wanted or kinds[0]
 
 
-def _rows(table: Table, kind: str, across: dict[int, tuple[str, str | None]]) -> Iterator[Entry]:
+def _rows(table: Table, wanted: str | None, tenor: str | None) -> Iterator[Entry]:
+    table.find_header(_VOCABULARY, others_allowed=True)
+    columns = _quote_columns(table, tenor)
+    kind = _kind(table, {each.kind for each in columns}, wanted)
+    chosen = [each for each in columns if each.kind in (SIDES if kind == "bid_ask" else (kind,))]
+    if kind == "par_spread" or not chosen:
+        chosen += [each for each in columns if each.kind == "spread"]
+    # Columns that the option kind passes over were left out on purpose.
+    table.report_unused([*_TERMS, *(each.place for each in (columns if wanted else chosen))])
     date = "date" if "date" in table.columns else None
     # Markit's long layout is in decimals. Upfronts are fractions of notional unless marked otherwise.
     from_markit = {"redcode", "docclause", "parspread"} <= {str(cell).lower() for cell in table.header}
-    known_unit = not across and (from_markit or not kind.endswith("spread"))
-    unit = table.layout.unit or ("decimal" if known_unit else None)
+    is_down = isinstance(chosen[0].place, str)
+    unit = table.layout.unit or ("decimal" if is_down and (from_markit or kind not in _SPREADS) else None)
     for row in table:
-        labels = {label: row.text(label) for label in _LABELS if label in table.columns}
-        if "tenor" in table.columns:
-            yield Entry(row, labels, date, None, kind, SIDES if kind == "bid_ask" else (kind,), unit)
-        for position, (each, tenor) in across.items():
-            if each == kind:
-                yield Entry(row, labels, date, tenor, kind, (position,), unit)
+        labels = {label: row.label(label) for label in _LABELS if label in table.columns}
+        if kind == "bid_ask":
+            yield Entry(row, labels, date, chosen[0].tenor, kind, SIDES, unit)
+        else:
+            yield from (Entry(row, labels, date, each.tenor, kind, (each.place,), unit) for each in chosen)
 
 
-def _series_across(table: Table, titles: list[str], problems: list[str]) -> Iterator[Entry]:
-    """Bloomberg and Datastream: mid spreads in basis points, under one date column or each beside its own."""
-    rows = list(table)
-    paired = (
-        bool(rows)
-        and sum(cells.key(cell) in ("date", "dates") for cell in rows[0].values) >= 1
-        and not any(cells.key(title) in ("date", "dates", "name", "") for title in titles[:1])
-    )
-    series = {}
-    for position, title in enumerate(titles):
-        if found := _BLOOMBERG.fullmatch(title) or _DATASTREAM.fullmatch(title):
-            series[position] = {label: text or "" for label, text in found.groupdict().items()}
-        elif title and (position or paired) and cells.key(title) not in ("date", "dates"):
-            problems.append(
-                f"{table.name}, column {position + 1}: {checks.shown(title)} is not a CDS series, and is left out"
+def _security(cell: Cell) -> dict[str, str] | None:
+    """The labels and tenor in the title of a Bloomberg or Datastream series."""
+    title = " ".join(str(cell).upper().split())
+    found = _BLOOMBERG.fullmatch(title) or _DATASTREAM.fullmatch(title)
+    return found.groupdict("") if found else None
+
+
+def _securities_across(table: Table, index: int, kind: str | None) -> Iterator[Entry]:
+    """Their spreads are in basis points."""
+    columns = SeriesTable(table, index)
+    labelled = {each: labels for each in columns.series() if (labels := _security(each.title))}
+    for each in columns.series():
+        if each not in labelled and table.problems is not None:
+            table.problems.append(
+                f"{table.name}, column {each.values + 1}: {checks.shown(each.title)} is not a CDS series, "
+                "and is left out"
             )
-    for row in rows:
-        if cells.key(row.cell(0)) in ("code", "currency", "date", "dates") or "px_last" in map(
-            cells.key, row.values[:3]
-        ):
+    columns.report_unused(list(labelled) if table.problems is None else columns.series())
+    unit = table.layout.unit or (None if kind == "upfront" else "bp")
+    return _series_entries(columns, labelled, kind, unit)
+
+
+def _names_across(table: Table, index: int, kind: str | None, tenor: str | None) -> Iterator[Entry]:
+    columns = SeriesTable(table, index)
+    labelled = {}
+    for each in columns.series():
+        # A name may itself be such a word, as BP is.
+        title = each.title if each.title.isalpha() else _UNIT_ENDING.sub("", each.title)
+        found = _NAME_AND_TENOR.fullmatch(title)
+        if not found or _VOCABULARY.heading(title):
             continue
-        for position, labels in series.items():
-            date, column = (position, position + 1) if paired else (0, position)
-            if row.has(column):
-                named = {label: text for label, text in labels.items() if label != "tenor"}
+        if not (its_tenor := found["tenor"] or tenor):
+            raise InputError(
+                f"{table.name} has no column 'tenor'; if it has dates down and names across, "
+                "give the tenor of its quotes with the option tenor, such as 5Y"
+            )
+        if title != each.title:
+            _take_unit(table, each.values, each.title)
+        labelled[each] = {"name": found["name"], "tenor": its_tenor}
+    columns.report_unused(list(labelled))
+    return _series_entries(columns, labelled, kind, table.layout.unit)
+
+
+def _series_entries(
+    columns: SeriesTable, labelled: dict[Series, dict[str, str]], kind: str | None, unit: str | None
+) -> Iterator[Entry]:
+    if kind == "bid_ask":
+        raise InputError(
+            f"kind is 'bid_ask', but a series has one quote a day; choose from {', '.join(KINDS[1:])}"
+        )
+    for series, described in labelled.items():
+        labels = {label: text for label, text in described.items() if label != "tenor"}
+        tenor = cells.tenor(described["tenor"])
+        for row in columns.rows:
+            value = row.cell(series.values)
+            is_undated = series.dates is not None and not cells.is_date(row.cell(series.dates))
+            if value != "" and not (is_undated and cells.is_missing(value)):
                 yield Entry(
-                    row,
-                    named,
-                    date,
-                    cells.tenor(labels["tenor"]),
-                    "par_spread",
-                    (column,),
-                    table.layout.unit or "bp",
+                    row, labels, series.dates, tenor, kind or "par_spread", (series.values,), unit, True
                 )

@@ -13,6 +13,7 @@ BUSINESS_DAYS_A_YEAR = 365 * 5 / 7
 ROLL_MONTHS = {"semiannual": 6, "quarterly": 3}
 DateLike: TypeAlias = dt.date | str
 
+_FIRST_SEMIANNUAL_TRADE = dt.date(2015, 12, 21)
 _ONE_DAY = dt.timedelta(days=1)
 _TO_A_WEEKDAY = [days * _ONE_DAY for days in (0, 0, 0, 0, 0, 2, 1)]
 _TENOR = re.compile(r"(?:(\d{1,4})Y)?(?:(\d{1,4})M)?")
@@ -66,6 +67,22 @@ def _last_roll(date: dt.date, months_apart: int) -> int:
     return month_count - (month_count - 2) % months_apart
 
 
+def market_roll(trade_date: dt.date) -> str:
+    """The roll by which single names were quoted on that day."""
+    return "quarterly" if trade_date < _FIRST_SEMIANNUAL_TRADE else "semiannual"
+
+
+def _maturity(trade_date: dt.date, months: int, roll: str) -> dt.date:
+    return _twentieth(_last_roll(trade_date, ROLL_MONTHS[roll]) + months + 3)
+
+
+def has_matured(trade_date: dt.date, tenor: DateLike, roll: str) -> bool:
+    """Whether a maturity date has passed, or the 0M contract has, as it has for half of a semiannual roll."""
+    if isinstance(tenor, str):
+        return tenor_months(tenor) == 0 and _maturity(trade_date, 0, roll) <= trade_date
+    return tenor <= trade_date
+
+
 def standard_maturity(trade_date: DateLike, tenor: str, roll: str = "semiannual") -> dt.date:
     """Maturity of the standard contract: the last roll date, plus the tenor, plus three months."""
     date, months = as_date(trade_date, "trade_date"), tenor_months(tenor)
@@ -74,7 +91,7 @@ def standard_maturity(trade_date: DateLike, tenor: str, roll: str = "semiannual"
             f"tenor is {shown(tenor)}; give whole quarters under {MAX_YEARS:g} years, such as 6M or 5Y, "
             "or a maturity date"
         )
-    maturity = _twentieth(_last_roll(date, ROLL_MONTHS[roll]) + months + 3)
+    maturity = _maturity(date, months, roll)
     if maturity <= date:
         raise InputError(f"tenor is {tenor!r}, but that contract matured on {maturity}; use 3M or longer")
     return maturity

@@ -1,13 +1,23 @@
 """The commands that prepare a study."""
 
+import json
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .terminal import say
+from .terminal import say, show_table
+
+if TYPE_CHECKING:
+    from ..calibration import Calibration
 
 _FILE, _PLOT = "Reading the file", "a new one in results/, unless --json"
+_RATE_FILE = "Reading --rate"
+_FORMATS = {
+    "tenor": "", "maturity": "", "coupon": ".6g", "bid": ".6f", "ask": ".6f", "hazard": ".6f", "survival": ".6f",
+    "stress_level": ".6f", "bid_error": ".1e", "ask_error": ".1e",
+}  # fmt: skip
 Pick = Annotated[str | None, typer.Option(help="Keep only the curves that match.", rich_help_panel=_FILE)]
 
 
@@ -52,6 +62,23 @@ def calibrate(
         bool | None, typer.Option("--day-first/--month-first", rich_help_panel=_FILE)
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.", rich_help_panel=_FILE)] = None,
+    tenor: Annotated[
+        str | None,
+        typer.Option(help="Keep only this tenor, or supply it if the file has none.", rich_help_panel=_FILE),
+    ] = None,
+    roll: Annotated[
+        str | None,
+        typer.Option(help="quarterly or semiannual.", show_default="by date", rich_help_panel=_FILE),
+    ] = None,
+    rate_unit: Annotated[
+        str | None, typer.Option(help="Of bare rates: decimal, percent or bp.", rich_help_panel=_RATE_FILE)
+    ] = None,
+    rate_decimal: Annotated[
+        str | None, typer.Option(help="The decimal mark.", rich_help_panel=_RATE_FILE)
+    ] = None,
+    rate_sheet: Annotated[
+        str | None, typer.Option(help="A workbook's sheet.", rich_help_panel=_RATE_FILE)
+    ] = None,
 ) -> None:
     """Fit hazards to CDS quotes, and implied liquidity if they have a bid and an ask."""
     from ..calibration import calibrate_file
@@ -69,5 +96,33 @@ def calibrate(
         decimal=decimal,
         day_first=day_first,
         sheet=sheet,
+        tenor=tenor,
+        roll=roll,
     )
-    calibrate_file(quotes, selection, rate, recovery, distortion, shape).show(as_json, plot, overwrite)
+    given = {"unit": rate_unit, "decimal": rate_decimal, "sheet": rate_sheet}
+    rate_options = {option: value for option, value in given.items() if value is not None}
+    calibration = calibrate_file(quotes, selection, rate, recovery, distortion, shape, rate_options)
+    _show(calibration, as_json, plot, overwrite)
+
+
+def _show(calibration: "Calibration", as_json: bool, plot: Path | None, overwrite: bool) -> None:
+    from .. import folders
+    from ..calibration import quote_rows
+
+    if plot is None and not as_json and len(calibration.fits) == 1:
+        plot = folders.unused("calibration", ".png")
+    if plot:
+        calibration.save_plot(plot, overwrite)
+    if as_json:
+        print(json.dumps(calibration.document(), indent=2))
+    else:
+        for key, fit in calibration.fits.items():
+            say(
+                f"{key}: recovery {fit.recovery:g}, distortion {calibration.distortion}; quotes as clean upfronts"
+            )
+            rows = [[format(row[name], spec) for name, spec in _FORMATS.items()] for row in quote_rows(fit)]
+            show_table(list(_FORMATS), rows, labels=2)
+    for problem in calibration.problems:
+        print(f"creditsim: left out: {problem}", file=sys.stderr)
+    if plot and not as_json:
+        say(f"\nPlot: {plot}")
