@@ -1,7 +1,8 @@
 """From a scenario's sections to a market."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 
@@ -11,7 +12,7 @@ from ..kernel import FlatHazard, InputError, Model, World, checks
 from ..kernel.curves import as_curve
 from ..kernel.dates import as_date
 from ..markets import Agreement, Market, Shock, Trade, Trading
-from ..markets.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS
+from ..markets.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
 from .building import Builder, arguments
 from .discounting import read_discount_curve
 from .generators import Network, drawn_rows
@@ -20,6 +21,7 @@ from .names import LOADINGS, Name
 from .rosters import agent_rows, read_trades
 from .tables import Layout
 
+Item = TypeVar("Item")
 SECTIONS = (
     "market",
     "names",
@@ -40,6 +42,12 @@ _OWN_SECTIONS = ("world", "agents", "contracts", "trades", "agreement", "agreeme
 @attrs.frozen(kw_only=True)
 class _File(Layout):
     file: str
+
+
+class _Links(NamedTuple):
+    network: Network
+    agents: list[str]
+    contracts: list[str]
 
 
 class Assembly:
@@ -81,12 +89,12 @@ class Assembly:
             name: build(Instrument, table, f"contracts.{name}", trade_date=self._date, **only)  # type: ignore[type-abstract]
             for name, table in self._section("contracts", required=True).items()
         }
-        agents = list(self._agents())
+        agents = _at_most(MAX_AGENTS, "agents", self._agents())
         return Market(
             World(self._models, **self._loadings),
             agents,
             contracts,
-            list(self._trades(agents, contracts)),
+            _at_most(MAX_TRADES, "trades", self._trades(agents, contracts)),
             agreement=build(Agreement, self._section("agreement"), "agreement"),
             agreements=[build(Agreement, table, place) for place, table in self._entries("agreements")],
             trading=build(Trading, self._section("trading"), "trading"),
@@ -159,17 +167,21 @@ class Assembly:
         traders = [agent.name for agent in agents if not isinstance(agent, CCP)]
         routes = [BILATERAL, *(agent.name for agent in agents if isinstance(agent, CCP))]
         known = {"buyer": traders, "seller": traders, "contract": list(contracts), "clearing": routes}
+        allowed = {key: set(names) for key, names in known.items()}
+        networks = self._networks(traders, list(contracts))
         for place, table in self._entries("trades"):
             with checks.located(place):
                 if "file" in _table(table):
                     source = self._builder.instance(_File, table, {})
                     yield from read_trades(self._builder.file(source.file), known, **source.options)
                 elif "network" in table:
-                    yield from self._network(_table(table), traders, list(contracts))
+                    network, members, listed = networks[place]
+                    yield from network.trades(members, listed)
                 else:
                     yield self._builder.instance(Trade, table, {})
                     for key in known.keys() & table.keys():
-                        checks.choice(key, table[key], known[key])
+                        if table[key] not in allowed[key]:
+                            checks.choice(key, table[key], known[key])
         if "client_book" in self._document:
             with checks.located("client_book"):
                 book = self._builder.instance(ClientBook, self._document["client_book"], {})
@@ -177,22 +189,44 @@ class Assembly:
                 checks.choice("clients", book.clients, traders)
                 yield from book.trades(agents)
 
-    def _network(self, table: dict[str, Any], traders: list[str], contracts: list[str]) -> list[Trade]:
-        """`agents` lists groups or single agents, and `contracts` their names; both default to all."""
-        members, listed = table.pop("agents", traders), table.pop("contracts", contracts)
-        groups = {name: [name] for name in traders} | {
-            name: [each.name for each in group] for name, group in self._groups.items()
-        }
-        for key, names, known in (
-            ("agents", members, groups),
-            ("contracts", listed, dict.fromkeys(contracts)),
-        ):
-            checks.require(key, names, list, "a list of names")
-            for name in names:
-                if not isinstance(name, str) or name not in known:
-                    checks.choice(f"a name in {key}", name, known)
-        network = self._builder.instance(Network, table, {})
-        return network.trades(list(dict.fromkeys(name for each in members for name in groups[each])), listed)
+    def _networks(self, traders: list[str], contracts: list[str]) -> dict[str, _Links]:
+        """Each network by its place in the file. Together they are checked against the limit before any is drawn."""
+        groups = {name: [name] for name in traders}
+        groups |= {name: [each.name for each in group] for name, group in self._groups.items()}
+        networks = {}
+        expected = 0
+        for place, entry in self._entries("trades"):
+            with checks.located(place):
+                table = _table(entry)
+                if "network" not in table or "file" in table:
+                    continue
+                # `agents` lists groups or single agents, and `contracts` their names; both default to all.
+                named = _known_names("agents", table.pop("agents", traders), groups)
+                listed = _known_names(
+                    "contracts", table.pop("contracts", contracts), self._section("contracts")
+                )
+                members = list(dict.fromkeys(name for each in named for name in groups[each]))
+                network = self._builder.instance(Network, table, {})
+                expected += network._expected_trades(len(members))
+                checks.whole_number("the expected number of trades so far", expected, 0, MAX_TRADES)
+                networks[place] = _Links(network, members, listed)
+        return networks
+
+
+def _known_names(key: str, names: Any, known: Mapping[str, Any]) -> list[str]:
+    checks.require(key, names, list, "a list of names")
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            checks.choice(f"a name in {key}", name, known)
+    return list(names)
+
+
+def _at_most(limit: int, what: str, items: Iterable[Item]) -> list[Item]:
+    """Stops reading at the limit, however many entries and files would follow."""
+    found = list(islice(items, limit + 1))
+    if len(found) > limit:
+        raise InputError(f"the number of {what} is above the limit of {limit:,}; use fewer")
+    return found
 
 
 def _table(entry: Any) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 import importlib
 import inspect
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -44,8 +45,11 @@ _TYPES: dict[str, type] = {
 }
 
 
+_signature: Callable[[type], inspect.Signature] = lru_cache(maxsize=256)(inspect.signature)
+
+
 def arguments(kind: type) -> dict[str, inspect.Parameter]:
-    return dict(inspect.signature(kind).parameters)
+    return dict(_signature(kind).parameters)
 
 
 class Builder:
@@ -59,6 +63,7 @@ class Builder:
         self._modules: dict[str, types.ModuleType] = {}
         self.defaults: dict[str, Any] = {}
         self.files: dict[str, bytes] = {}
+        self.own_code: dict[str, Any] = {}
 
     def file(self, name: Any) -> Path:
         checks.require("file", name, str, "a path, relative to the scenario")
@@ -130,7 +135,7 @@ class Builder:
         checks.choice(
             f"the name in {source}", attribute, [each for each in vars(module) if not each.startswith("__")]
         )
-        return getattr(module, attribute)
+        return self.own_code.setdefault(str(name), getattr(module, attribute))
 
     def _module(self, source: str) -> types.ModuleType:
         if not self._allow_code:

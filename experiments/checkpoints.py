@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from . import folders
+from . import csvs, folders
 from .tallies import Chunk, Moments
 
 
@@ -35,14 +35,15 @@ class Checkpoints:
             for name, table in getattr(chunk, kind).items()
         }
         arrays: dict[str, Any] = {
-            key: np.frombuffer(folders.as_csv(table), np.uint8) for key, table in frames.items()
+            key: np.frombuffer(csvs.as_csv(table), np.uint8) for key, table in frames.items()
         }
         arrays |= {
             f"moments {name}": np.array([each.mean, each.squares]) for name, each in chunk.moments.items()
         }
         index = {
-            "schemas": {key: folders.schema(table) for key, table in frames.items()},
+            "schemas": {key: csvs.schema(table) for key, table in frames.items()},
             "counts": {name: each.count for name, each in chunk.moments.items()},
+            "warnings": chunk.warnings,
         }
         np.savez_compressed(
             buffer := io.BytesIO(), index=json.dumps(index), bands=chunk.band_sample, **arrays
@@ -58,11 +59,13 @@ class Checkpoints:
                 frames: dict[str, dict[str, Any]] = {"tables": {}, "labels": {}}
                 for key, described in index["schemas"].items():
                     kind, name = key.split()
-                    frames[kind][name] = folders.from_csv(stored[key].tobytes(), described)
+                    frames[kind][name] = csvs.from_csv(stored[key].tobytes(), described)
                 moments = {
                     name: Moments(count, *stored[f"moments {name}"])
                     for name, count in index["counts"].items()
                 }
-                return Chunk(frames["tables"], frames["labels"], moments, stored["bands"])
+                return Chunk(
+                    frames["tables"], frames["labels"], moments, stored["bands"], tuple(index["warnings"])
+                )
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
             return None

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..kernel import InputError, checks
 from ..markets import Market
-from . import folders
+from . import cautions, folders
 from .recording import Recording
 from .results import Result, Tables
-from .runner import Execution, as_scenario, configured, describe, simulate_scenario
+from .runner import Execution, as_scenario, carried_out, configured, describe, simulate_scenario, table_names
 from .scenario import Scenario
 from .tallies import summarise
 from .wording import with_error
@@ -145,7 +145,9 @@ def compare(
     With `contagion`, each is also run with knock-on failures off, and what they add becomes the metrics
     `contagion_defaults` and `contagion_loss`. Other options are those of `run`.
     """
-    scenarios, where = named(policies), Execution(jobs=jobs, **execution)
+    where = Execution(jobs=jobs, **execution)
+    with cautions.collected():  # each scenario keeps its own, to be issued with the policy's name
+        scenarios = named(policies)
     given: dict[str, Any] = {
         "paths": paths,
         "seed": seed,
@@ -162,23 +164,33 @@ def compare(
         name: attrs.evolve(each, settings=first.settings, recording=first.recording)
         for name, each in scenarios.items()
     }
-    manifest = describe(first) | {
+    manifest: dict[str, Any] = describe(first) | {
         "kind": "comparison",
         "policies": {name: describe(each) for name, each in scenarios.items()},
     }
     files = {
         f"{policy}/{name}": data for policy, each in scenarios.items() for name, data in each.files.items()
     }
-    with where.folder(manifest, files) as folder:
-        if folder and folders.read_manifest(folder)["complete"]:
-            return Comparison.load(folder)
+
+    def work(folder: Path | None) -> Comparison:
         found: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+        doubts = {}
         for index, (policy, scenario) in enumerate(scenarios.items()):
             result, table = policy_paths(scenario, where, folder, index, f"policies[{policy!r}]")
-            summary = paired(table, next(iter(found["paths"].values()), table), first.settings.antithetic)
+            summary = paired(table, next(iter(found["paths"].values()), table), scenario.settings.antithetic)
             for name, each in (result.tables | {"summary": summary, "paths": table}).items():
                 found[name][policy] = each
-        comparison = Comparison({name: _stack(parts) for name, parts in found.items()}, manifest, files)
-        if folder:
-            comparison.write(folder, where.parquet)
-    return comparison
+            doubts[policy] = result.manifest["warnings"]
+        outcome = {
+            "policies": {
+                name: each | {"warnings": doubts[name]} for name, each in manifest["policies"].items()
+            },
+            "warnings": cautions.attributed(doubts, _under),
+        }
+        return Comparison({name: _stack(parts) for name, parts in found.items()}, manifest | outcome, files)
+
+    return carried_out(Comparison, work, where, manifest, files, table_names(first.recording))
+
+
+def _under(policies: list[str]) -> str:
+    return f"Under {'policy' if len(policies) == 1 else 'policies'} {', '.join(map(repr, policies))}"

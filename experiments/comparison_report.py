@@ -132,4 +132,5 @@ def comparison_report(comparison: Comparison) -> str:
         paragraphs,
         [_listing(comparison), pictures],
         versions(manifest),
+        manifest.get("warnings", ()),
     )

@@ -10,11 +10,29 @@ from ..kernel import InputError, checks
 
 # Sections that a file may leave out, and that have no names of the user's inside.
 _PLAIN_SECTIONS = ("run", "market", "agreement", "trading")
+MAX_DEPTH = 40
+
+
+def check_depth(document: Any) -> None:
+    """Refuse tables and lists nested too deeply to copy or build."""
+    level = [document]
+    for _ in range(MAX_DEPTH):
+        # By id, so that a table that holds itself cannot multiply.
+        inner = {
+            id(each): each
+            for table in level
+            for each in (table.values() if isinstance(table, Mapping) else table)
+            if isinstance(each, dict | list | tuple)
+        }
+        level = list(inner.values())
+    if level:
+        raise InputError(f"tables or lists are nested more than {MAX_DEPTH} deep; flatten them")
 
 
 def edited(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with each change made. Entries of a list count from 1, as in `trades.2.size`."""
     checks.require("changes", changes, Mapping, "values by field name")
+    check_depth(changes)
     copied: dict[str, Any] = copy.deepcopy(
         {key: value for key, value in document.items() if key != "policies"}
     )

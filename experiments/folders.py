@@ -1,13 +1,17 @@
-"""Result folders on disk. Nothing in one is code, and no name in one comes from a user's text unchanged."""
+"""Writing result folders. Nothing in one is code, and no name in one comes from a user's text unchanged.
 
-import hashlib
-import io
-import json
+A run works in its folder, or in the hidden `_PENDING` inside it if it is to replace earlier results. Finished
+results are written to `_DRAFT`, which is renamed `_READY` in one step. From then on they are the folder's
+results: readers use `_READY` until every file of it has been put in place. So whenever the process stops, the
+folder holds the old results or the new ones, whole.
+"""
+
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,22 +19,26 @@ from typing import Any
 import filelock
 import pandas as pd
 
-from ..kernel import InputError, checks
-
-FORMAT = 1
-MANIFEST, REPORT, INPUTS, CHUNKS = "manifest.json", "report.html", "inputs", "chunks"
-_LOCK = ".lock"
-# From 3.1 on, pandas reads floats exactly without being asked, and warns if it is.
-_EXACT_FLOATS: Any = (
-    {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+from ..kernel import InputError
+from .csvs import as_csv, schema
+from .manifests import (
+    INPUTS,
+    MANIFEST,
+    REPORT,
+    checksum,
+    encoded,
+    own_files,
+    read_manifest,
+    safe_name,
+    stored_name,
 )
-# A spreadsheet would run text that starts like this as a formula.
-_FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
-_GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
 
-
-def safe_name(text: str) -> str:
-    return re.sub(r"[^\w.-]+", "_", text, flags=re.ASCII).strip(".-")[-80:] or "_"
+CHUNKS = "chunks"
+_CHUNK_FILE = re.compile(r"(\d+/(alone/)?)?(\d{9}\.npz|\.\d{9}\.npz\.partial)")
+_LOCK = ".lock"
+_PENDING = ".creditsim-pending"
+_DRAFT = ".creditsim-draft"
+_READY = ".creditsim-ready"
 
 
 def unused(name: str, suffix: str = "") -> Path:
@@ -42,16 +50,36 @@ def unused(name: str, suffix: str = "") -> Path:
     )
 
 
+def current(folder: Path) -> Path:
+    """Where to read a folder's results."""
+    return folder / _READY if (folder / _READY / MANIFEST).exists() else folder
+
+
+def latest(folder: Path) -> Path:
+    """Where the run that began last in a folder has its manifest, finished or not."""
+    replacing = (folder / _PENDING / MANIFEST).exists() and current(folder) == folder
+    return folder / _PENDING if replacing else current(folder)
+
+
+def home(working: Path) -> Path:
+    """The folder that the user named, given the one that `claimed` yields."""
+    return working.parent if working.name == _PENDING else working
+
+
+def is_unfinished(folder: Path) -> bool:
+    return (latest(folder) / MANIFEST).exists() and not read_manifest(latest(folder))["complete"]
+
+
 @contextmanager
 def claimed(folder: str | Path, overwrite: bool = False, resume: bool = False) -> Iterator[Path]:
-    """Hold a folder for one writer. Earlier results in it are refused, unless resumed or overwritten."""
+    """Hold a folder for one writer, and yield where to work. Earlier results stay until `write_results`."""
     target = Path(folder)
     if target.exists() and not target.is_dir():
         raise InputError(f"{target} is a file; give a folder for the results")
-    if overwrite and resume:
-        raise InputError("overwrite and resume are both given; keep one")
+    if overwrite and resume and not is_unfinished(target) and current(target) == target:
+        raise InputError("overwrite and resume are both given, but nothing is left to finish; keep one")
     if (
-        not (target / MANIFEST).exists()
+        not (current(target) / MANIFEST).exists()
         and target.exists()
         and any(not each.name.startswith(".") for each in target.iterdir())
     ):
@@ -65,30 +93,95 @@ def claimed(folder: str | Path, overwrite: bool = False, resume: bool = False) -
             f"another run is writing to {target}; wait for it, or choose another folder"
         ) from None
     try:
-        if (target / MANIFEST).exists() and not resume:
-            earlier = read_manifest(target)
-            if not overwrite:
-                cure = "--overwrite" if earlier["complete"] else "--resume to finish them, or --overwrite"
-                raise InputError(f"{target} holds earlier results; choose another folder, or pass {cure}")
-            _clear(target, earlier)
-        yield target
+        _put_in_place(target)
+        working = latest(target) if resume else _start(target, overwrite)
+        is_new = not (working / MANIFEST).exists()
+        try:
+            yield working
+        except BaseException as error:
+            refused = isinstance(error, InputError) and not _chunk_files(working)
+            if is_new and (refused or not (working / MANIFEST).exists()):
+                _abandon(working)
+            raise
     finally:
         lock.release()
 
 
-def _clear(folder: Path, manifest: Mapping[str, Any]) -> None:
-    """Remove what the earlier run wrote, and nothing that the user has added."""
-    written = [f"{safe_name(name)}.{kind}" for name in manifest["tables"] for kind in ("csv", "parquet")]
-    for name in [
-        REPORT,
-        *written,
-        *(f"{INPUTS}/{safe_name(each)}" for each in manifest["inputs"].values()),
-        MANIFEST,
-    ]:
-        (folder / name).unlink(missing_ok=True)
-    shutil.rmtree(folder / CHUNKS, ignore_errors=True)
-    for replayed in folder.glob(f"replay-*/{MANIFEST}"):
-        _clear(replayed.parent, read_manifest(replayed.parent))
+def _start(folder: Path, overwrite: bool) -> Path:
+    if not (folder / MANIFEST).exists():
+        _remove_hidden(folder / _PENDING)
+        return folder
+    read_manifest(folder)  # another program's folder is refused
+    if not overwrite:
+        cure = "--resume to finish the run there, or --overwrite" if is_unfinished(folder) else "--overwrite"
+        raise InputError(f"{folder} holds earlier results; choose another folder, or pass {cure}")
+    _remove_hidden(folder / _PENDING)
+    (folder / _PENDING).mkdir()
+    return folder / _PENDING
+
+
+def _abandon(working: Path) -> None:
+    """A command that was refused before it did any work leaves nothing in the way of the corrected one."""
+    if working.name == _PENDING:
+        _remove_hidden(working)
+    elif is_unfinished(working):
+        _remove(own_files(working), working)
+
+
+def _remove_hidden(folder: Path) -> None:
+    """The manifest goes first, so that nobody reads what is half removed."""
+    (folder / MANIFEST).unlink(missing_ok=True)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove(paths: Iterable[Path], within: Path) -> None:
+    """Remove files, and the folders below `within` that this leaves empty."""
+    for path in paths:
+        if path.is_file():
+            path.unlink()
+            with suppress(OSError):
+                for parent in path.relative_to(within).parents[:-1]:
+                    (within / parent).rmdir()
+
+
+def _chunk_files(folder: Path) -> list[Path]:
+    chunks = folder / CHUNKS
+    return [path for path in chunks.rglob("*") if _CHUNK_FILE.fullmatch(path.relative_to(chunks).as_posix())]
+
+
+def _replay_files(folder: Path) -> Iterator[Path]:
+    for replayed in sorted(folder.glob("replay-*")):
+        with suppress(InputError):
+            usual_name = re.fullmatch(r"replay-\d+", replayed.name) and not replayed.is_symlink()
+            if usual_name and read_manifest(replayed)["kind"] == "replay":
+                yield from own_files(replayed) | {replayed / _LOCK}
+
+
+def _put_in_place(folder: Path) -> None:
+    """Swap the folder's own files for those that are ready. If this is interrupted, it can be done again."""
+    ready = folder / _READY
+    if (ready / MANIFEST).exists():
+        names = sorted(path.relative_to(ready) for path in own_files(ready) - {ready / MANIFEST})
+        _remove(own_files(folder) - {folder / name for name in [*names, Path(MANIFEST)]}, folder)
+        if (folder / MANIFEST).exists() and not read_manifest(folder)["complete"]:
+            _remove(_chunk_files(folder), folder)
+        if (folder / _PENDING).exists():
+            _remove(list(_replay_files(folder)), folder)  # they show paths of the earlier run
+            _remove_hidden(folder / _PENDING)
+        for name in [*names, Path(MANIFEST)]:
+            _link(ready / name, folder / name)
+    _remove_hidden(ready)
+
+
+def _link(source: Path, target: Path) -> None:
+    target.parent.mkdir(exist_ok=True)
+    partial = source.with_name(f".{source.name}.link")
+    partial.unlink(missing_ok=True)
+    try:
+        os.link(source, partial)  # takes no room on a disk that may be full
+        partial.replace(target)
+    except OSError:
+        write_atomically(target, source.read_bytes())
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -104,123 +197,82 @@ def write_atomically(path: Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def _mapped(table: pd.DataFrame, pattern: re.Pattern[str], replacement: str) -> pd.DataFrame:
-    def change(value: Any) -> Any:
-        return pattern.sub(replacement, value) if isinstance(value, str) else value
-
-    table = table.copy(deep=False)
-    for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = table[column].map(change).astype(table[column].dtype)
-    return table.rename(columns=change)
+def check_parquet(wanted: bool) -> None:
+    if wanted and not find_spec("pyarrow"):
+        raise InputError("parquet needs pyarrow; install creditsim's 'parquet' extra")
 
 
-def as_csv(table: pd.DataFrame) -> bytes:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    return _mapped(table, _FORMULA_START, "'").to_csv(index=False, lineterminator="\n").encode()
+def table_files(tables: Iterable[str], parquet: bool) -> list[str]:
+    suffixes = ["csv", "parquet"] if parquet else ["csv"]
+    return [f"{safe_name(table)}.{suffix}" for table in tables for suffix in suffixes]
 
 
-def schema(table: pd.DataFrame) -> dict[str, Any]:
-    kinds = {"f": "float64", "i": "int64", "b": "bool"}
-    return {"rows": len(table), "types": [kinds.get(each.kind, "str") for each in table.dtypes]}
+def check_free(working: Path, names: Iterable[str], files: Mapping[str, bytes]) -> None:
+    """Refuse to write results of these `names`, or copies of the input `files`, over a file of the user's."""
+    folder = home(working)
+    own = own_files(folder)
+    wanted = [folder / name for name in [REPORT, *names]]
+    wanted += [folder / INPUTS / stored_name(name, data) for name, data in files.items()]
+    if files and not (folder / INPUTS).is_dir():
+        wanted.append(folder / INPUTS)
+    for path in wanted:
+        if os.path.lexists(path) and (path not in own or path.is_dir()):
+            raise InputError(f"{path} is not one of the earlier results, and would be replaced; move it away")
 
 
-def from_csv(data: bytes, described: Mapping[str, Any]) -> pd.DataFrame:
-    """The inverse of `as_csv`, to the last bit."""
-    types: Any = dict(enumerate(described["types"]))
-    table = pd.read_csv(io.BytesIO(data), dtype=types, na_filter=False, **_EXACT_FLOATS)
-    if table.shape != (described["rows"], len(types)) or not data.endswith(b"\n"):
-        raise ValueError(f"it has {table.shape[0]} rows and {table.shape[1]} columns, or is cut short")
-    return _mapped(table, _GUARD, "")
-
-
-def write_manifest(
-    folder: Path,
-    manifest: Mapping[str, Any],
-    files: Mapping[str, bytes],
-    tables: Mapping[str, pd.DataFrame] | None = None,
-) -> None:
-    """Write the manifest and copies of the input files. Without `tables`, it marks the run as unfinished."""
-    stored = {
-        name: f"{hashlib.sha256(data).hexdigest()[:12]}-{safe_name(Path(name).name)[-60:]}"
-        for name, data in files.items()
-    }
-    described = {name: schema(table) for name, table in (tables or {}).items()}
-    whole = {
-        **manifest,
-        "format": FORMAT,
-        "complete": tables is not None,
-        "inputs": stored,
-        "tables": described,
-    }
-    text = json.dumps(
-        dict(sorted(whole.items(), key=lambda item: item[0] != "format")), indent=2, default=str
-    ).encode()
-    if not (folder / MANIFEST).exists():
-        write_atomically(folder / MANIFEST, json.dumps(whole | {"complete": False}, default=str).encode())
+def _write_inputs(folder: Path, files: Mapping[str, bytes]) -> None:
     for name, data in files.items():
         (folder / INPUTS).mkdir(exist_ok=True)
-        write_atomically(folder / INPUTS / stored[name], data)
-    write_atomically(folder / MANIFEST, text)
+        write_atomically(folder / INPUTS / stored_name(name, data), data)
+
+
+def write_manifest(folder: Path, manifest: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+    """Mark a run as begun, and keep copies of its input files."""
+    write_atomically(folder / MANIFEST, encoded(manifest, files))
+    _write_inputs(folder, files)
+
+
+def _as_parquet(table: pd.DataFrame) -> bytes:
+    """A Parquet column has one type, but a sweep may mix numbers and text."""
+    mixed = {column: str for column in table if table[column].dtype == object}
+    return table.astype(mixed).to_parquet(index=False)
 
 
 def write_results(
-    folder: Path,
+    working: Path,
     tables: Mapping[str, pd.DataFrame],
     manifest: Mapping[str, Any],
     report: str,
     files: Mapping[str, bytes],
     parquet: bool = False,
+    pictures: Mapping[str, bytes] | None = None,
 ) -> Path:
-    """The manifest comes last, so a folder that says it is complete is. Returns the report's path."""
-    if not (folder / MANIFEST).exists():
-        write_manifest(folder, manifest, files)
-    for name, table in tables.items():
-        write_atomically(folder / f"{name}.csv", as_csv(table))
-        if parquet:
-            write_atomically(folder / f"{name}.parquet", table.to_parquet(index=False))
-    write_atomically(folder / REPORT, report.encode())
-    write_manifest(folder, manifest, files, tables)
-    shutil.rmtree(folder / CHUNKS, ignore_errors=True)
-    return folder / REPORT
+    """Make these the results of a claimed folder, all at once. Returns the report's path."""
+    folder = home(working)
+    draft = folder / _DRAFT
+    checksums = {}
 
+    def write(name: str, content: bytes) -> None:
+        write_atomically(draft / safe_name(name), content)
+        checksums[safe_name(name)] = checksum(content)
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
-    if not path.is_file():
-        raise InputError(f"{folder} has no {MANIFEST}; give a folder that creditsim wrote")
+    check_parquet(parquet)
+    check_free(folder, [*table_files(tables, parquet), *(pictures or {})], files)
+    _remove_hidden(draft)
+    draft.mkdir()
     try:
-        manifest = json.loads(path.read_bytes())
-        version = manifest["format"]
-        if type(version) is int and version > FORMAT:
-            raise InputError(
-                f"{folder} has format {version}, and this creditsim reads up to {FORMAT}; upgrade creditsim"
-            )
-        checks.choice("format", version, [FORMAT])
-        for key, kind in (("complete", bool), ("inputs", dict), ("tables", dict), ("kind", str)):
-            checks.require(key, manifest[key], kind, f"a {kind.__name__}")
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        if "upgrade" in str(error):
-            raise
-        raise InputError(
-            f"{path} is damaged, or is not creditsim's ({error}); choose another folder"
-        ) from None
-    return dict(manifest)
-
-
-def input_paths(folder: Path, manifest: Mapping[str, Any]) -> dict[str, Path]:
-    return {name: folder / INPUTS / safe_name(str(stored)) for name, stored in manifest["inputs"].items()}
-
-
-def read_tables(folder: Path, manifest: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    if not manifest["complete"]:
-        raise InputError(f"the run in {folder} did not finish; give the same command again with --resume")
-    tables = {}
-    for name, described in manifest["tables"].items():
-        path = folder / f"{safe_name(name)}.csv"
-        try:
-            tables[name] = from_csv(path.read_bytes(), described)
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{path} is missing or has been changed ({error}); restore it or run again"
-            ) from None
-    return tables
+        for name, table in tables.items():
+            write(f"{safe_name(name)}.csv", as_csv(table))
+            if parquet:
+                write(f"{safe_name(name)}.parquet", _as_parquet(table))
+        for name, content in (pictures or {}).items():
+            write(name, content)
+        write(REPORT, report.encode())
+        _write_inputs(draft, files)
+        described = {name: schema(table) for name, table in tables.items()}
+        write_atomically(draft / MANIFEST, encoded(manifest, files, tables=described, checksums=checksums))
+        draft.rename(folder / _READY)
+    finally:
+        _remove_hidden(draft)
+    _put_in_place(folder)
+    return folder / REPORT

@@ -90,10 +90,8 @@ class Network:
                     + (f"needs {field}; add it" if needed else f"takes no {field}; remove it")
                 )
 
-    def trades(self, agents: Sequence[Agent | str], contracts: Sequence[str]) -> list[Trade]:
-        names, listed = [each if isinstance(each, str) else each.name for each in agents], list(contracts)
-        count = checks.whole_number("the number of agents", len(names), 2, MAX_AGENTS)
-        checks.whole_number("the number of contracts", len(listed), 1)
+    def _expected_trades(self, agents: int) -> int:
+        count = checks.whole_number("the number of agents", agents, 2, MAX_AGENTS)
         core = checks.whole_number("core", self.core, 1, count) if self.core else 0
         chance = 1.0 if self.probability is None else self.probability
         links = (
@@ -101,7 +99,16 @@ class Network:
             if core
             else chance * count * (count - 1) / 2
         )
-        checks.whole_number("the expected number of trades", int(links * self.trades_per_link), 0, MAX_TRADES)
+        return int(links * self.trades_per_link)
+
+    def trades(self, agents: Sequence[Agent | str], contracts: Sequence[str]) -> list[Trade]:
+        names = [each if isinstance(each, str) else each.name for each in agents]
+        listed = list(contracts)
+        count = len(names)
+        checks.whole_number("the expected number of trades", self._expected_trades(count), 0, MAX_TRADES)
+        checks.whole_number("the number of contracts", len(listed), 1)
+        core = self.core or 0
+        chance = 1.0 if self.probability is None else self.probability
 
         streams = Streams(self.seed, 1)
         random, pairs = streams.generator("links"), []

@@ -1,7 +1,7 @@
 """An opening book made from dealers' client positions."""
 
 from collections.abc import Iterator, Sequence
-from itertools import compress
+from itertools import compress, product
 
 import attrs
 import numpy as np
@@ -10,6 +10,7 @@ from ..agents import CCP, Agent, Dealer
 from ..kernel import InputError, checks
 from ..kernel.arrays import Array
 from ..markets import Trade, clear
+from ..markets.market import MAX_TRADES
 
 
 @attrs.frozen(kw_only=True)
@@ -51,8 +52,12 @@ class ClientBook:
                 yield Trade(dealer.name, self.clients, self.contract, size, clearing="bilateral")
         hedges = self.notional * self._hedges(dealers, agents)
         buying, selling = np.maximum(hedges, 0), np.maximum(-hedges, 0)
-        for buyer, seller in np.argwhere(np.outer(buying, selling)).tolist():
-            size = buying[buyer] * selling[seller] / max(buying.sum(), selling.sum())
+        buyers = np.flatnonzero(buying).tolist()
+        sellers = np.flatnonzero(selling).tolist()
+        checks.whole_number("the number of trades between dealers", len(buyers) * len(sellers), 0, MAX_TRADES)
+        volume = max(buying.sum(), selling.sum())
+        for buyer, seller in product(buyers, sellers):
+            size = buying[buyer] * selling[seller] / volume
             yield Trade(
                 dealers[buyer].name, dealers[seller].name, self.contract, float(size), clearing=self.ccp
             )

@@ -27,7 +27,7 @@ def _rule_name(agent: Agent) -> str:
 
 
 def rule_metrics(record: Record, layout: Layout) -> dict[tuple[str, str], Array]:
-    """By the market makers' rule, on each path. A path with no client trade counts as a share of zero for all."""
+    """By the market makers' rule, on each path. `with_client_shares` turns the means of the volumes into shares."""
     rules = {agent.name: _rule_name(agent) for agent in layout.agents if agent.makes_markets}
     count = record.balances.shape[1]
     volume, edge, profit = (defaultdict[str, Array](lambda: np.zeros(count)) for _ in range(3))
@@ -41,15 +41,36 @@ def rule_metrics(record: Record, layout: Layout) -> dict[tuple[str, str], Array]
                     sign * trade.size * (trade.mark - trade.price)
                 )
                 volume[rules[own]][trade.path - record.first_path] += trade.size * (other not in rules)
-    total = np.maximum(sum(volume.values(), np.zeros(count)), 1e-300)
-    return {
-        (rule, metric): values
-        for rule in sorted(profit)
-        for metric, values in {
-            "client_share": volume[rule] / total, "edge": edge[rule], "profit": profit[rule],
-            "downside": np.maximum(-profit[rule], 0),
-        }.items()
-    }  # fmt: skip
+    total = sum(volume.values(), np.zeros(count))
+    found = {}
+    for rule in sorted(profit):
+        found[rule, "own_volume"] = volume[rule]
+        found[rule, "other_volume"] = total - volume[rule]
+        found[rule, "all_volume"] = total
+        found[rule, "edge"] = edge[rule]
+        found[rule, "profit"] = profit[rule]
+        found[rule, "downside"] = np.maximum(-profit[rule], 0)
+    return found
+
+
+def with_client_shares(rules: pd.DataFrame) -> pd.DataFrame:
+    """Each rule's share of the client volume of all paths together. With no such volume, every share is zero.
+
+    A share is a ratio of two means. Its error is that of the mean of own - share * all, over the mean of all
+    (the delta method). The three volumes' variances give the covariance that this needs.
+    """
+    own, other, total = (rules[rules.metric == f"{part}_volume"] for part in ("own", "other", "all"))
+    volume = total["mean"].iloc[0] or 1.0
+    share = own["mean"].to_numpy() / volume
+    variance = (
+        (1 - share) * own.standard_error.to_numpy() ** 2
+        + share * other.standard_error.to_numpy() ** 2
+        - share * (1 - share) * total.standard_error.to_numpy() ** 2
+    )
+    error = np.sqrt(np.maximum(variance, 0)) / volume
+    shares = own.assign(metric="client_share", mean=share, standard_error=error)
+    rest = rules.drop([*own.index, *other.index, *total.index])
+    return pd.concat([shares, rest]).sort_index(ignore_index=True)
 
 
 def liquidity_tables(quotes: pd.DataFrame, layout: Layout) -> dict[str, pd.DataFrame]:

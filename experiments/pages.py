@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, NullFormatter
 
+from . import cautions
+from .fonts import add_fallbacks
 from .style import styled
 
 _TEMPLATES = jinja2.Environment(
@@ -23,12 +25,13 @@ class Picture:
     title: str
     caption: str
     source: str
+    warnings: Sequence[str] = ()
 
     @classmethod
     def of(cls, title: str, caption: str, drawing: Axes | Figure) -> "Picture":
-        return cls(
-            title, caption, "data:image/png;base64," + base64.b64encode(image(drawing, "png")).decode()
-        )
+        with cautions.collected() as heard:
+            source = "data:image/png;base64," + base64.b64encode(image(drawing, "png")).decode()
+        return cls(title, caption, source, heard)
 
 
 @attrs.frozen
@@ -51,8 +54,9 @@ def image(drawing: Axes | Figure, kind: str) -> bytes:
         axis.set_minor_formatter(NullFormatter())
         if isinstance(axis.get_major_formatter(), LogFormatter):
             axis.set_major_formatter("{x:,.10g}")
+    cautions.issue(add_fallbacks(figure))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show such a name
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # said above, with the cure
         figure.savefig(
             buffer, format=kind, dpi=150, metadata={"Software" if kind == "png" else "Creator": None}
         )
@@ -60,9 +64,15 @@ def image(drawing: Axes | Figure, kind: str) -> bytes:
 
 
 def page(
-    title: str, paragraphs: Sequence[str], blocks: Sequence[Listing | Sequence[Picture]], footer: str = ""
+    title: str,
+    paragraphs: Sequence[str],
+    blocks: Sequence[Listing | Sequence[Picture]],
+    footer: str = "",
+    warnings: Sequence[str] = (),
 ) -> str:
-    """Blocks are tables and galleries, in order."""
+    """Blocks are tables and galleries, in order. Warnings, the pictures' too, come under the title."""
+    pictures = [picture for block in blocks if not isinstance(block, Listing) for picture in block]
+    shown = cautions.distinct(warnings, *(picture.warnings for picture in pictures))
     return _TEMPLATES.get_template("page.html").render(
-        title=title, paragraphs=paragraphs, blocks=blocks, footer=footer
+        title=title, paragraphs=paragraphs, blocks=blocks, footer=footer, warnings=shown
     )

@@ -1,5 +1,6 @@
 """One path again, with every event."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +12,49 @@ from matplotlib.axes import Axes
 from ..kernel import InputError, checks
 from ..kernel.streams import Streams
 from ..markets import Market, Record
-from . import folders
+from . import cautions, folders, loading, manifests
+from .installation import installed_versions, version_changes
 from .pages import Listing, Picture, page
 from .results import Result, Tables
 from .runner import configured
 from .scenario import Scenario
 from .style import axes_or_new, literal, look, money, styled
+from .wording import COUNTS
 from .workers import simulate_batch
 
 _COLUMNS = ["day", "event", "party", "counterparty", "amount", "detail"]
 _AGENTS_DRAWN, _EVENTS_LISTED = 6, 200
+_ROUNDING = 1e-9
 
 
 @attrs.frozen(eq=False, repr=False)
 class Replay(Tables):
-    """`summary` has the path's metrics. `manifest["identical"]` says whether they equal the stored ones, if any."""
+    """`summary` has the path's metrics. `manifest["identical"]` says whether they equal the stored ones, if any.
+
+    `manifest["agrees"]` allows for rounding. `manifest["gaps"]` has the replayed less the stored value of each metric
+    that differs, and `manifest["version_changes"]` the libraries that are not those of the run.
+    """
 
     @property
     def events(self) -> pd.DataFrame:
         """Every transfer (from `party` to `counterparty`), trade, default and loss, by day."""
         return self.tables["events"]
+
+    def _verdict(self) -> str:
+        manifest = self.manifest
+        gaps = manifest.get("gaps", {})
+        sizes = ", ".join(f"{name} by {gap:+.3g}" for name, gap in gaps.items())
+        if manifest["identical"] is None:
+            verdict = "with no stored path to compare."
+        elif manifest["identical"]:
+            verdict = "identical to the stored path."
+        elif manifest.get("agrees"):
+            verdict = f"equal to the stored path but for rounding: {sizes}."
+        else:
+            verdict = "NOT identical to the stored path" + (f": it differs in {sizes}." if gaps else ".")
+        if changes := manifest.get("version_changes"):
+            verdict += f" The versions differ from those of the run: this is {'; '.join(changes)}."
+        return f"{len(self.events):,} events, {verdict}"
 
     def report(self) -> str:
         notable: Any = self.events[self.events.event != "transfer"].head(_EVENTS_LISTED)
@@ -58,7 +82,8 @@ class Replay(Tables):
             plot_timeline(self),
         )
         title = f"Path {self.manifest['path']} of {self.manifest['title'] or self.manifest['name']}"
-        return page(title, [f"Seed {self.manifest['seed']}."], [[picture], listing])
+        facts = f"Seed {self.manifest['seed']}. {self._verdict()}"
+        return page(title, [facts], [[picture], listing], warnings=self.manifest.get("warnings", ()))
 
 
 @styled
@@ -136,48 +161,78 @@ def replay(
 ) -> Replay:
     """Run one path again from a result or its folder, or for the first time from a scenario and a `seed`."""
     checks.whole_number("path", path)
-    scenario, stored = _origin(source, allow_code)
     if seed is not None and not isinstance(source, Scenario | Market):
         raise InputError(f"seed is {seed}, but a result has its own; leave it out")
-    scenario = configured(scenario, seed=seed)
-    settings, layout, first, count = scenario.settings, scenario.layout, path, 1
-    if stored is not None:
-        checks.whole_number("path", path, 0, len(stored) - 1)
-        # The same batch gives the same rounding.
-        first = path - path % layout.batch_size
-        count = min(layout.batch_size, len(stored) - first)
-    record = simulate_batch(layout, Streams(settings.seed, count, first, settings.antithetic), [path - first])
-    metrics = {
-        name: float(values[path - first])
-        for name, values in (record.metrics | scenario.recording.own_metrics(record)).items()
-    }
-    identical = (
-        None if stored is None else all(stored[name].iloc[path] == metrics[name] for name in record.metrics)
-    )
+    with cautions.collected() as heard:
+        origin = _origin(source, allow_code)
+        scenario = configured(origin.scenario, seed=seed)
+        settings = scenario.settings
+        layout = scenario.layout
+        batch = Streams(settings.seed, 1, path, settings.antithetic)
+        if origin.paths is not None:
+            checks.whole_number("path", path, 0, len(origin.paths) - 1)
+            # The same batch gives the same rounding.
+            first = path - path % layout.batch_size
+            batch = attrs.evolve(batch, first=first, count=min(layout.batch_size, len(origin.paths) - first))
+        record = simulate_batch(layout, batch, [path - batch.first])
+        found = record.metrics | scenario.recording.own_metrics(record)
+    metrics = {name: float(values[path - batch.first]) for name, values in found.items()}
+    versions = installed_versions()
     manifest = {key: getattr(scenario, key) for key in ("name", "title", "currency")}
     manifest |= {
         "kind": "replay",
         "path": path,
         "seed": settings.seed,
         "days": scenario.market.days,
-        "identical": identical,
+        **_against_stored({name: metrics[name] for name in record.metrics}, origin.paths, path, scenario),
+        "versions": versions,
+        "version_changes": version_changes(origin.versions, versions),
+        "warnings": cautions.distinct(scenario.warnings, heard, record.warnings),
     }
     summary = pd.DataFrame({"metric": list(metrics), "value": list(metrics.values())})
-    return Replay(
-        {"summary": summary, "events": _events(record, path, list(layout.listing.columns_of))}, manifest
-    )
+    events = _events(record, path, list(layout.listing.columns_of))
+    cautions.issue(manifest["warnings"])
+    return Replay({"summary": summary, "events": events}, manifest)
 
 
-def _origin(
-    source: str | Path | Result | Scenario | Market, allow_code: bool
-) -> tuple[Scenario | Market, pd.DataFrame | None]:
+def _against_stored(
+    metrics: dict[str, float], stored: pd.DataFrame | None, path: int, scenario: Scenario
+) -> dict[str, Any]:
+    """Only metrics that both have are compared, because versions add them."""
+    if stored is None:
+        return {"identical": None, "agrees": None, "gaps": {}}
+    shared = [name for name in metrics if name in stored]
+    gaps = {name: metrics[name] - float(stored[name].iloc[path]) for name in shared}
+    gaps = {name: gap for name, gap in gaps.items() if gap}
+    # An amount is a difference of values as large as a trade, and is rounded like them.
+    notional = max((abs(trade.size) for trade in scenario.market.trades), default=0.0)
+
+    def is_rounding(name: str) -> bool:
+        if name in COUNTS:
+            return False
+        if name == "cash_imbalance":  # it is nothing but rounding
+            return True
+        return abs(gaps[name]) <= _ROUNDING * max(abs(metrics[name]), 1e-3 * notional)
+
+    return {"identical": not gaps, "agrees": all(map(is_rounding, gaps)), "gaps": gaps}
+
+
+@attrs.frozen
+class _Origin:
+    scenario: Scenario | Market
+    paths: pd.DataFrame | None = None
+    versions: dict[str, str] = attrs.field(factory=dict)
+
+
+def _origin(source: str | Path | Result | Scenario | Market, allow_code: bool) -> _Origin:
     if isinstance(source, Scenario | Market):
-        return source, None
+        return _Origin(source)
     if isinstance(source, Result):
         if source.scenario is None:
             raise InputError("this result was loaded from a folder; pass that folder instead")
-        return source.scenario, source.paths
-    manifest = folders.read_manifest(folder := Path(source))
+        return _Origin(source.scenario, source.paths, source.manifest.get("versions", {}))
+    checks.require("source", source, str | os.PathLike, "a Result, its folder, a Scenario or a Market")
+    manifest = manifests.read_manifest(folder := folders.current(Path(source)))
     if manifest["kind"] != "run" or not manifest.get("scenario"):
         cure = (
             "run the one scenario and replay that"
@@ -185,9 +240,8 @@ def _origin(
             else "replay its Market from Python"
         )
         raise InputError(f"{folder} does not hold one run of a scenario file; {cure}")
-    scenario = Scenario.stored(
-        manifest["scenario"], manifest["name"], folders.input_paths(folder, manifest), allow_code
-    )
-    return configured(scenario, **manifest["settings"]), Result.load(folder).paths if manifest[
-        "complete"
-    ] else None
+    loading.check_keys(folder, manifest)
+    paths = Result.load(folder).paths if manifest["complete"] else None
+    files = manifests.input_paths(folder, manifest)
+    scenario = Scenario.stored(manifest["scenario"], manifest["name"], files, allow_code)
+    return _Origin(configured(scenario, **manifest["settings"]), paths, manifest["versions"])

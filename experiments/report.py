@@ -59,6 +59,7 @@ def run_report(result: Result) -> str:
         [manifest["description"], run_facts(manifest)],
         blocks,
         versions(manifest),
+        manifest.get("warnings", ()),
     )
 
 
@@ -106,6 +107,13 @@ def _trading(result: Result) -> Iterator[Listing | list[Picture]]:
         cells = {(rule, metric): plus_minus(*rest) for rule, metric, *rest in rules.itertuples(index=False)}
         rows = [[rule, *(cells[rule, metric] for metric in _RULE_COLUMNS)] for rule in rules.rule.unique()]
         note = "Market makers that share a rule, together. Downside is the mean of the loss, counting a profit as zero."
+        shares = rules["mean"][rules.metric == "client_share"].sum()
+        if not shares:
+            note += " No client trades, so there is no volume to share."
+        elif shares < 1 - 1e-9:
+            note += (
+                " These shares add to less than 1: version 0.1.0 counted paths without client trades as zero."
+            )
         yield Listing("Pricing rules", ["Rule", *_RULE_COLUMNS.values()], rows, note=note)
     errors = "Means over the paths on which the contract is quoted, with two standard errors."
     pictures = [Picture.of("Volume", _BANDS, plots.volume(result))]

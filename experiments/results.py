@@ -9,13 +9,16 @@ import attrs
 import pandas as pd
 
 from ..kernel import InputError
-from . import folders
+from . import cautions, folders, loading, manifests
 from .scenario import Scenario
 
 
 @attrs.frozen(eq=False, repr=False)
 class Tables(ABC):
-    """Tidy tables by name, with a `manifest` of what made them and the input `files`."""
+    """Tidy tables by name, with a `manifest` of what made them and the input `files`.
+
+    `manifest["warnings"]` says, a sentence each, what may make the results mislead.
+    """
 
     tables: dict[str, pd.DataFrame]
     manifest: dict[str, Any]
@@ -37,25 +40,25 @@ class Tables(ABC):
 
     def save(self, folder: str | Path, overwrite: bool = False, parquet: bool = False) -> Path:
         """Write the tables, the inputs, `manifest.json` and `report.html`. Returns the report's path."""
+        folders.check_parquet(parquet)
         with folders.claimed(folder, overwrite) as target:
             return self.write(target, parquet)
 
     def write(self, folder: Path, parquet: bool) -> Path:
         """`save`, into a folder that the caller already holds."""
-        return folders.write_results(folder, self.tables, self.manifest, self.report(), self.files, parquet)
+        with cautions.collected() as heard:
+            report = self.report()
+        path = folders.write_results(folder, self.tables, self.manifest, report, self.files, parquet)
+        cautions.issue(heard)
+        return path
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
         """Read a folder back. This runs no code."""
-        manifest = folders.read_manifest(source := Path(folder))
+        manifest = manifests.read_manifest(source := folders.current(Path(folder)))
         if (kind := {"run": "Result"}.get(manifest["kind"], manifest["kind"].capitalize())) != cls.__name__:
             raise InputError(f"{source} holds a {manifest['kind']}; read it with {kind}.load")
-        files = {
-            name: path.read_bytes()
-            for name, path in folders.input_paths(source, manifest).items()
-            if path.is_file()
-        }
-        return cls(folders.read_tables(source, manifest), manifest, files)
+        return cls(loading.read_tables(source, manifest), manifest, loading.read_inputs(source, manifest))
 
 
 @attrs.frozen(eq=False, repr=False)

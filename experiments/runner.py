@@ -1,29 +1,32 @@
 """Running a scenario's paths in batches."""
 
-import hashlib
 import json
-from collections.abc import Callable, Generator, Iterator, Mapping
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import partial
-from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
 from ..kernel import InputError, checks
 from ..kernel.streams import Streams
 from ..markets import Market
-from . import folders
+from . import cautions, folders, manifests
 from .checkpoints import Checkpoints
+from .clusters import WorkerError
+from .fingerprints import fingerprint
+from .installation import installed_versions
 from .recording import Recording
-from .results import Result
-from .scenario import Scenario
+from .results import Result, Tables
+from .scenario import Scenario, own_code
 from .tallies import Chunk, Tally
+from .wording import RUN_METRICS
 from .workers import PathError, check_workers, chunks
 
-_LIBRARIES = ("creditsim", "numpy", "scipy", "pandas", "simpy")
+Study = TypeVar("Study", bound=Tables)
+_USUAL_TABLES = ("summary", "paths", "agents", "series", "netting_sets", "layers", "exposures")
 # A standard error from fewer paths is itself too uncertain to stop on.
 _FEWEST_PATHS_TO_STOP = 100
 
@@ -33,8 +36,9 @@ class Execution:
     """Where the work is done and kept. None of it changes the tables.
 
     `scheduler` is a Dask address or Client, used instead of `jobs` cores (-1 for all). With `out`, finished batches
-    and then the results are written there; `resume` finishes an interrupted run. `progress` is told how many
-    paths each batch adds.
+    and then the results are written there; `resume` finishes an interrupted run. With `overwrite`, earlier results
+    there are replaced once the new ones are complete. `parquet` writes each table as Parquet too. `progress` is told
+    how many paths each batch adds.
     """
 
     jobs: int = 1
@@ -49,29 +53,77 @@ class Execution:
         check_workers(self.jobs, self.scheduler)
         if self.resume and self.out is None:
             raise InputError("resume is given without out; name the folder of the run to finish")
-        if self.parquet and not find_spec("pyarrow"):
-            raise InputError("parquet needs pyarrow; install creditsim's 'parquet' extra")
+        checks.require("out", self.out, str | os.PathLike | None, "the path of a folder")
+        checks.require("progress", self.progress, Callable | None, "a function of a number of paths")
+        folders.check_parquet(self.parquet)
 
     @contextmanager
-    def folder(self, manifest: Mapping[str, Any], files: Mapping[str, bytes]) -> Iterator[Path | None]:
-        """Hold the folder, if there is one, and check that a resumed run is the same run."""
+    def folder(
+        self, manifest: Mapping[str, Any], files: Mapping[str, bytes], tables: Iterable[str] = ()
+    ) -> Iterator[Path | None]:
+        """Hold the folder, if there is one. A resumed run must be the same run, and `tables` must be free names."""
         if self.out is None:
             yield None
             return
         with folders.claimed(self.out, self.overwrite, self.resume) as folder:
-            if (folder / folders.MANIFEST).exists():
-                _check_same(folders.read_manifest(folder), manifest, folder)
-            else:
+            begun = (folder / manifests.MANIFEST).exists()
+            if begun:
+                _check_same(manifests.read_manifest(folder), manifest, folders.home(folder))
+            folders.check_free(folder, folders.table_files(tables, self.parquet), files)
+            if not begun:
                 folders.write_manifest(folder, manifest, files)
-            yield folder
+            try:
+                yield folder
+            except WorkerError as error:
+                error.add_note(f"To go on, call again with out={str(self.out)!r} and resume=True.")
+                raise
+
+
+def carried_out(
+    kind: type[Study],
+    work: Callable[[Path | None], Study],
+    where: Execution,
+    manifest: Mapping[str, Any],
+    files: Mapping[str, bytes],
+    tables: Iterable[str],
+) -> Study:
+    """Do a study's `work` in its folder and write it there, or read it back if it is finished. Then warn."""
+    with where.folder(manifest, files, tables) as folder:
+        if folder and manifests.read_manifest(folder)["complete"]:
+            found = kind.load(folder)
+            wanted = folders.table_files(found.tables, where.parquet)
+            to_write = not all((folder / name).exists() for name in wanted)
+        else:
+            found = work(folder)
+            to_write = True
+        if folder and to_write:
+            found.write(folder, where.parquet)
+    cautions.issue(found.manifest.get("warnings", ()))
+    return found
+
+
+def table_names(recording: Recording) -> list[str]:
+    return [*_USUAL_TABLES, *recording.tables]
+
+
+def _comparable(key: str, value: Any) -> str:
+    """Order counts: batches are kept under each policy's number, and a scenario's entries are drawn in turn."""
+    if key == "policies" and isinstance(value, Mapping):
+        value = {name: {**described, "warnings": None} for name, described in value.items()}
+    return json.dumps(value, default=str, sort_keys=key in ("settings", "versions"))
 
 
 def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path) -> None:
-    for key, value in json.loads(json.dumps(wanted, default=str)).items():
-        if key not in ("name", "paths") and stored.get(key) != value:
-            change = {"scenario": "its scenario", "digest": "its data files, market or metrics"}.get(
-                key, f"its {key} ({checks.shown(stored.get(key))})"
-            )
+    changes = {
+        "scenario": "its scenario",
+        "digest": "its data files, market, code or metrics (or a value that they use)",
+        "policies": "its policies, or their order,",
+    }
+    for key in sorted(wanted, key=lambda key: key not in ("kind", "versions")):
+        if key not in ("name", "paths") and _comparable(key, stored.get(key)) != _comparable(
+            key, wanted[key]
+        ):
+            change = changes.get(key, f"its {key} ({checks.shown(stored.get(key))})")
             raise InputError(
                 f"the run in {folder} cannot be resumed: {change} changed; undo that, or start afresh"
             )
@@ -92,22 +144,23 @@ def configured(scenario: Scenario | Market, record: Recording | None = None, **s
     return attrs.evolve(scenario, settings=given, recording=record or scenario.recording)
 
 
+def check_targets(scenario: Scenario) -> None:
+    for metric in scenario.settings.target_error:
+        checks.choice("the metric of a target error", metric, [*RUN_METRICS, *scenario.recording.metrics])
+
+
 def describe(scenario: Scenario) -> dict[str, Any]:
     """All that decides a run's tables."""
-    digest = hashlib.sha256(b"" if scenario.document else repr(scenario.market).encode())
-    for name in sorted(scenario.files):
-        digest.update(hashlib.sha256(scenario.files[name]).digest())
-    for metric in scenario.recording.metrics.values():
-        if code := getattr(metric, "__code__", None):
-            digest.update(
-                code.co_code
-                + repr([each for each in code.co_consts if isinstance(each, str | int | float)]).encode()
-            )
+    digest = fingerprint(
+        own_code(scenario) if scenario.document else scenario.market,
+        [scenario.files[name] for name in sorted(scenario.files)],
+        list(scenario.recording.metrics.values()),
+    )
     return {
         "kind": "run",
         **{key: getattr(scenario, key) for key in ("name", "title", "description", "currency")},
         "scenario": scenario.document,
-        "digest": digest.hexdigest(),
+        "digest": digest,
         "date": str(scenario.layout.calendar.date),
         "days": scenario.market.days,
         "paths": scenario.settings.paths,
@@ -115,7 +168,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "settings": attrs.asdict(scenario.settings),
         "recorded": [*scenario.recording.tables, *scenario.recording.metrics],
         "batch_size": scenario.layout.batch_size,
-        "versions": {name: version(name) for name in _LIBRARIES},
+        "versions": installed_versions(),
     }
 
 
@@ -139,21 +192,24 @@ def run(
         scenario, record, paths=paths, seed=seed, antithetic=antithetic, target_error=target_error
     )
     where = Execution(jobs=jobs, **execution)
-    with where.folder(describe(scenario), scenario.files) as folder:
-        if folder and folders.read_manifest(folder)["complete"]:
-            return attrs.evolve(Result.load(folder), scenario=scenario)
+    check_targets(scenario)
+    manifest = describe(scenario)
+
+    def work(folder: Path | None) -> Result:
         try:
             result = simulate_scenario(scenario, where, folder and folder / folders.CHUNKS)
         except PathError as error:
             if folder and scenario.document:
                 error.replay = f"creditsim replay {folder} --path {error.path}"
             raise
-        if folder:
-            result.write(folder, where.parquet)
-    return result
+        return attrs.evolve(result, manifest=manifest | result.manifest)
+
+    found = carried_out(Result, work, where, manifest, scenario.files, table_names(scenario.recording))
+    return attrs.evolve(found, scenario=scenario)
 
 
 def simulate_scenario(scenario: Scenario, where: Execution, chunk_folder: Path | None) -> Result:
+    """The manifest has only what came of the run; `describe` gives the rest."""
     settings, layout = scenario.settings, scenario.layout
     batches = [
         Streams(settings.seed, min(layout.batch_size, settings.paths - first), first, settings.antithetic)
@@ -170,8 +226,13 @@ def simulate_scenario(scenario: Scenario, where: Execution, chunk_folder: Path |
             if met:
                 break
     tables = tally.tables()
-    outcome = {"paths": len(tables["paths"]), **({"target_met": met} if settings.target_error else {})}
-    return Result(tables, describe(scenario) | outcome, scenario.files, scenario)
+    outcome = {
+        "paths": len(tables["paths"]),
+        "warnings": cautions.distinct(scenario.warnings, tally.warnings),
+    }
+    if settings.target_error:
+        outcome["target_met"] = met
+    return Result(tables, outcome, scenario.files, scenario)
 
 
 def _stored_or_fresh(

@@ -1,5 +1,6 @@
 """Scenarios: a market and the settings of its run, from a TOML file."""
 
+import re
 import shutil
 import tomllib
 from collections.abc import Mapping
@@ -12,9 +13,10 @@ from ..kernel import InputError, checks
 from ..kernel.streams import MAX_SEED
 from ..markets import Market
 from ..markets.layout import Layout
+from . import cautions
 from .assembly import SECTIONS, Assembly
 from .building import Builder
-from .editing import edited
+from .editing import MAX_DEPTH, check_depth, edited
 from .grids import decode, read_bytes
 from .recording import Recording
 
@@ -24,6 +26,8 @@ _MAX_SCENARIO_BYTES = 20_000_000
 SCENARIO_FILE = "scenario.toml"
 _BUNDLED = Path(__file__).parent / "scenarios"
 _TEXTS = ("title", "description", "currency")
+# The TOML parser takes time and memory that grow with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){500}""")
 
 
 @attrs.frozen
@@ -55,7 +59,8 @@ class RunSettings:
 class Scenario:
     """A market with a name. `Scenario(market)` wraps one built in Python; `Scenario.load` reads a file.
 
-    `document` is the file's content, and `files` that of each data file that it names.
+    `document` is the file's content, and `files` that of each data file that it names. `warnings` has the
+    sentences of the warnings raised while they were read.
     """
 
     market: Market = attrs.field(repr=False, validator=checks.instance_of(Market, "a Market"))
@@ -69,12 +74,15 @@ class Scenario:
     _builder: Builder | None = attrs.field(default=None, repr=False)
     recording: Recording = attrs.field(factory=Recording, repr=False)
     _layout: Layout | None = attrs.field(default=None, repr=False)
+    warnings: tuple[str, ...] = attrs.field(default=(), repr=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self._layout is None or self._layout.market is not self.market:
             if self._layout is not None:  # the file no longer describes the market
                 object.__setattr__(self, "document", None)
-            object.__setattr__(self, "_layout", Layout(self.market))
+            with cautions.collected() as heard:
+                object.__setattr__(self, "_layout", Layout(self.market))
+            object.__setattr__(self, "warnings", tuple(cautions.distinct(self.warnings, heard)))
 
     @property
     def layout(self) -> Layout:
@@ -97,8 +105,10 @@ class Scenario:
         path = _locate(source)
         data = read_bytes(path, _MAX_SCENARIO_BYTES)
         with checks.located(str(source) if path.is_relative_to(_BUNDLED) else str(path)):
+            if _ENDLESS_KEY.search(text := decode(data)):
+                raise InputError(f"a dotted key is nested more than {MAX_DEPTH} deep; flatten it")
             try:
-                document = tomllib.loads(decode(data))
+                document = tomllib.loads(text)
             except (tomllib.TOMLDecodeError, RecursionError) as error:
                 raise InputError(f"this is not valid TOML: {error}") from None
             name = path.resolve().parent.name if path.name == SCENARIO_FILE else path.stem
@@ -123,6 +133,20 @@ class Scenario:
 
     @classmethod
     def _from_document(cls, document: Mapping[str, Any], name: str, builder: Builder) -> "Scenario":
+        check_depth(document)
+        heard: list[str] = []
+        try:
+            with cautions.collected() as heard:
+                scenario = cls._built(document, name, builder)
+        except InputError:
+            cautions.issue(heard)  # they may explain the error
+            raise
+        scenario = attrs.evolve(scenario, warnings=tuple(cautions.distinct(heard, scenario.warnings)))
+        cautions.issue(scenario.warnings)
+        return scenario
+
+    @classmethod
+    def _built(cls, document: Mapping[str, Any], name: str, builder: Builder) -> "Scenario":
         if (version := document.get("format")) != FORMAT or isinstance(version, bool):
             newer = isinstance(version, int) and version > FORMAT
             cure = "upgrade creditsim to read it" if newer else f"start the file with format = {FORMAT}"
@@ -144,6 +168,11 @@ class Scenario:
             builder=builder,
             recording=_recording(document.get("record", {}), builder),
         )
+
+
+def own_code(scenario: Scenario) -> dict[str, Any]:
+    """The user's classes and functions that the scenario's file names."""
+    return scenario._builder.own_code if scenario._builder else {}
 
 
 def _recording(table: Any, builder: Builder) -> Recording:

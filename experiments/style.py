@@ -10,6 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from . import cautions
+from .fonts import add_fallbacks
+
 # Okabe and Ito's palette, ordered from dark to light.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 LINES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 1)), (0, (7, 3)))
@@ -43,7 +46,10 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
     @wraps(draw)
     def within(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
         with matplotlib.rc_context(STYLE):
-            return draw(*args, **kwargs)
+            drawn = draw(*args, **kwargs)
+            if isinstance(drawn, Figure) or (isinstance(drawn, Axes) and drawn.has_data()):
+                cautions.issue(add_fallbacks(drawn))
+        return drawn
 
     return within
 
@@ -70,7 +76,8 @@ def fill(index: int) -> dict[str, Any]:
 
 def literal(text: object) -> str:
     """A name, cut to fit a label."""
-    return str(text) if len(str(text)) <= 28 else str(text)[:27] + "…"
+    label = "".join(each if each.isprintable() else " " for each in str(text))
+    return label if len(label) <= 28 else label[:27] + "…"
 
 
 def money(axis: Any, label: str, currency: str) -> None:

@@ -105,6 +105,7 @@ def sweep_report(found: Sweep) -> str:
             pictures.append(Picture.of(title, caption, plot_lines(found, metric, field=field)))
     rows = [
         [
+            str(point),
             *(
                 f"{each:.6g}" if isinstance(each := part[field].iloc[0], float) else str(each)
                 for field in found.fields
@@ -114,16 +115,20 @@ def sweep_report(found: Sweep) -> str:
                 for metric in metrics
             ),
         ]
-        for _, part in summary[summary.point < _ROWS_LISTED].groupby("point")
+        for point, part in summary[summary.point < _ROWS_LISTED].groupby("point")
     ]
     listing = Listing(
         "Points",
-        [*found.fields, *metrics],
+        ["Point", *found.fields, *metrics],
         rows,
-        len(found.fields),
+        len(found.fields) + 1,
         "Mean ± standard error; summary.csv has every point and metric.",
     )
     paragraphs = [manifest["description"], f"At each point: up to {run_facts(manifest)}"]
     return page(
-        f"Sweep: {manifest['title'] or manifest['name']}", paragraphs, [pictures, listing], versions(manifest)
+        f"Sweep: {manifest['title'] or manifest['name']}",
+        paragraphs,
+        [pictures, listing],
+        versions(manifest),
+        manifest.get("warnings", ()),
     )

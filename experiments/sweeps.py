@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
+from functools import partial
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,17 @@ import numpy as np
 import pandas as pd
 
 from ..kernel import InputError, checks
-from . import folders
+from . import cautions
 from .comparison import paired, policy_paths
 from .recording import Recording
 from .results import Tables
-from .runner import Execution, configured, describe
+from .runner import Execution, carried_out, check_targets, configured, describe
 from .scenario import Scenario
 
 MAX_POINTS = 10_000
 _POINTS_CHECKED_FIRST = 50
+_POINTS_DESCRIBED = 3
+_RANGES_LISTED = 12
 MAX_SWEEP_PATHS = 1_000_000_000
 
 
@@ -70,7 +73,7 @@ def _value(text: str) -> Any:
 
 
 def _points(
-    vary: Mapping[str, Sequence[Any]], design: str, samples: int | None, seed: int
+    vary: Mapping[str, Sequence[Any]], design: str, samples: int | None, base: Scenario
 ) -> list[tuple[Any, ...]]:
     checks.choice("design", design, ("grid", "list", "sobol"))
     if (
@@ -105,13 +108,30 @@ def _points(
     from scipy.stats import qmc
 
     low, high = checks.finite.array("the bounds", list(vary.values())).T
-    shares = qmc.Sobol(len(vary), rng=seed).random_base2(((samples or 1) - 1).bit_length())[:samples]
-    whole = [all(isinstance(end, int) for end in ends) and ends[1] - ends[0] > 1 for ends in vary.values()]
+    shares = qmc.Sobol(len(vary), rng=base.settings.seed).random_base2(((samples or 1) - 1).bit_length())[
+        :samples
+    ]
+    whole = [_is_whole(base, field, *ends) for field, ends in vary.items()]
+    low, high = np.where(whole, np.sort([low, high], axis=0), [low, high])
     drawn = (low + shares * (high - low + whole)).tolist()
     return [
         tuple(math.floor(value) if is_whole else value for value, is_whole in zip(row, whole, strict=True))
         for row in drawn
     ]
+
+
+def _is_whole(base: Scenario, field: str, low: Any, high: Any) -> bool:
+    """Ends such as 5 and 20 ask for whole numbers. Others, such as 0 and 1, get them if the field takes no other."""
+    if isinstance(low, int) and isinstance(high, int) and high - low > 1:
+        return True
+    if not (float(low).is_integer() and float(high).is_integer()):
+        return False
+    try:
+        with cautions.collected():
+            base.changed({field: min(low, high) + 0.5})
+    except InputError as error:
+        return "whole number" in str(error)
+    return False
 
 
 def sweep(
@@ -144,7 +164,9 @@ def sweep(
         target_error=target_error,
         contagion=contagion,
     )
-    points, where = _points(vary, design, samples, base.settings.seed), Execution(jobs=jobs, **execution)
+    where = Execution(jobs=jobs, **execution)
+    check_targets(base)
+    points = _points(vary, design, samples, base)
     checks.whole_number("points times paths", len(points) * base.settings.paths, 1, MAX_SWEEP_PATHS)
     for field in vary:
         if field.partition(".")[0] in ("run", "policies", "record"):
@@ -154,20 +176,14 @@ def sweep(
 
     def at(point: tuple[Any, ...]) -> Scenario:
         changes = dict(zip(vary, point, strict=True))
-        with checks.located(f"at {changes}"):
+        with checks.located(f"at {changes}"), cautions.collected():
             changed = base.changed(changes)
             for name, data in changed.files.items():
                 if files.setdefault(name, data) != data:
                     raise InputError(f"{name} has changed since the sweep began; restore it, and resume")
             return attrs.evolve(changed, settings=base.settings, recording=base.recording)
 
-    # Find bad values, and every file that is named, before hours are spent. In a large sweep they lie at the ends.
-    by_texts = {
-        tuple(str(each) for each in point if not isinstance(each, int | float)): point for point in points
-    }
-    for point in (
-        points if len(points) <= _POINTS_CHECKED_FIRST else (points[0], points[-1], *by_texts.values())
-    ):
+    for point in _telling_points(points):
         at(point)
     base = attrs.evolve(base, files=dict(files))
     values = pd.DataFrame(
@@ -179,27 +195,65 @@ def sweep(
         "design": design,
         "points": values.to_dict("list"),
     }
-    with where.folder(manifest, base.files) as folder:
-        if folder and folders.read_manifest(folder)["complete"]:
-            return Sweep.load(folder)
-        found = Sweep(
-            {"summary": pd.concat(_rows(map(at, points), values, where, folder), ignore_index=True)},
-            manifest,
-            base.files,
-        )
-        if folder:
-            found.write(folder, where.parquet)
+
+    def work(folder: Path | None) -> Sweep:
+        doubts: dict[int, list[str]] = {}
+        summary = pd.concat(_rows(map(at, points), values, where, folder, doubts), ignore_index=True)
+        outcome = {"warnings": cautions.attributed(doubts, partial(_at_points, values))}
+        return Sweep({"summary": summary}, manifest | outcome, base.files)
+
+    return carried_out(Sweep, work, where, manifest, base.files, ["summary"])
+
+
+def _telling_points(points: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Those that show bad values, and every file that is named, before hours are spent.
+
+    In a large sweep these are each combination of texts, and each field's least and greatest number.
+    """
+    if len(points) <= _POINTS_CHECKED_FIRST:
+        return points
+    numeric = int | float | np.number
+    by_texts = {
+        tuple(str(each) for each in point if not isinstance(each, numeric)): point for point in points
+    }
+    found = [points[0], points[-1], *by_texts.values()]
+    for column in range(len(points[0])):
+        by_value = {point[column]: point for point in points if isinstance(point[column], numeric)}
+        if by_value:
+            found += [by_value[min(by_value)], by_value[max(by_value)]]
     return found
 
 
+def _at_points(values: pd.DataFrame, points: list[int]) -> str:
+    if len(points) == len(values):
+        return "At every point"
+    if len(points) <= _POINTS_DESCRIBED:
+        settings = [", ".join(f"{field} = {values[field][point]}" for field in values) for point in points]
+        return "At " + " and ".join(
+            f"point {point} ({text})" for point, text in zip(points, settings, strict=True)
+        )
+    # Consecutive points keep the same distance from their place in the list.
+    runs = [
+        [point for _, point in run] for _, run in groupby(enumerate(points), lambda pair: pair[1] - pair[0])
+    ]
+    ranges = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    rest = sum(map(len, runs[_RANGES_LISTED:]))
+    return f"At points {', '.join(ranges[:_RANGES_LISTED])}" + (f" and {rest:,} more" if rest else "")
+
+
 def _rows(
-    scenarios: Iterator[Scenario], values: pd.DataFrame, where: Execution, folder: Path | None
+    scenarios: Iterator[Scenario],
+    values: pd.DataFrame,
+    where: Execution,
+    folder: Path | None,
+    doubts: dict[int, list[str]],
 ) -> Iterator[pd.DataFrame]:
+    """Each point's rows of the summary. Its warnings are put in `doubts`."""
     first = None
     for index, scenario in enumerate(scenarios):
-        table = policy_paths(
-            scenario, where, folder, index, f"scenario.changed({values.iloc[[index]].to_dict('records')[0]})"
-        )[1]
+        label = f"scenario.changed({values.iloc[[index]].to_dict('records')[0]})"
+        result, table = policy_paths(scenario, where, folder, index, label)
+        doubts[index] = result.manifest["warnings"]
         first = table if first is None else first
         rows = paired(table, first, scenario.settings.antithetic).assign(paths=len(table))
         yield pd.concat([values.iloc[[index] * len(rows)].reset_index(names="point"), rows], axis=1)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..agents import TearUp
-from ..kernel import checks
 from ..kernel.arrays import Array
 from ..markets import Record
 from ..markets.layout import Layout
-from .market_quality import liquidity_tables, rule_metrics
+from . import cautions
+from .market_quality import liquidity_tables, rule_metrics, with_client_shares
 from .recording import Recording
 
 # Percentile bands come from this many first paths; means and standard errors from all.
@@ -56,6 +56,7 @@ class Chunk:
     labels: dict[str, pd.DataFrame]
     moments: dict[str, Moments]
     band_sample: Array
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, record: Record, layout: Layout, recording: Recording, antithetic: bool) -> "Chunk":
@@ -100,9 +101,8 @@ class Chunk:
             pd.DataFrame({"metric": paths.columns[1:]}),
         )
         moments = {name: Moments.of(each, antithetic) for name, each in values.items()}
-        return cls(
-            tables, labels, moments, series[:, : max(BAND_PATHS - record.first_path, 0)].astype(np.float32)
-        )
+        band_sample: Any = series[:, : max(BAND_PATHS - record.first_path, 0)].astype(np.float32)
+        return cls(tables, labels, moments, band_sample, record.warnings)
 
 
 def _optional_table(record: Record, name: str) -> pd.DataFrame:
@@ -127,6 +127,7 @@ class Tally:
         self._labels: dict[str, pd.DataFrame] = {}
         self._moments: dict[str, Moments] = {}
         self._band_samples: list[Array] = []
+        self.warnings: list[str] = []
 
     def add(self, chunk: Chunk) -> None:
         for name, table in chunk.tables.items():
@@ -137,12 +138,11 @@ class Tally:
             for name, each in chunk.moments.items()
         }
         self._band_samples.append(chunk.band_sample)
+        self.warnings = cautions.distinct(self.warnings, chunk.warnings)
 
     def within(self, targets: Mapping[str, float]) -> bool:
         """Whether each metric's standard error is that small. One that has never varied has no error to go by."""
         moments = self._moments["summary"]
-        for metric in targets:
-            checks.choice("the metric of a target error", metric, self._labels["summary"].metric)
         if moments.count < 2:
             return False
         errors = dict(zip(self._labels["summary"].metric, moments.columns()["standard_error"], strict=True))
@@ -156,6 +156,8 @@ class Tally:
         tables |= {
             name: labels.assign(**self._moments[name].columns()) for name, labels in self._labels.items()
         }
+        if "rules" in tables:
+            tables["rules"] = with_client_shares(tables["rules"])
         # Sorting first is quicker than the selection that percentile would make.
         sample = np.sort(np.concatenate(self._band_samples, axis=1))
         bands = np.percentile(sample, PERCENTILES, axis=1, overwrite_input=True).astype(float)

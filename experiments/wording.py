@@ -23,6 +23,7 @@ MEANINGS = {
     "volume": "Notional of those trades",
     "cash_imbalance": "Cash created or lost by the ledger: rounding alone",
 }
+RUN_METRICS = [name for name in MEANINGS if not name.startswith("contagion_")]
 COUNTS = {name for name in MEANINGS if name.endswith(("defaults", "calls", "trades"))}
 
 

@@ -1,11 +1,13 @@
 """Running batches on this process, on several cores or on a Dask cluster, with results in order."""
 
+import os
+import threading
+import time
 import warnings
-from collections import deque
 from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, suppress
 from functools import cache
-from itertools import islice
 from typing import Any
 
 import attrs
@@ -17,6 +19,8 @@ from ..kernel.streams import Streams
 from ..markets import Record
 from ..markets.layout import Layout
 from ..markets.simulation import run_batch
+from . import cautions
+from .clusters import WorkerError, on_dask
 from .recording import Recording
 from .tallies import Chunk
 
@@ -50,7 +54,9 @@ def simulate_batch(layout: Layout, streams: Streams, journal: bool | Sequence[in
 def _chunk(layout: Layout, recording: Recording, streams: Streams) -> Chunk | PathError:
     """An error is returned, not raised, so that the earliest path is named whichever worker finishes first."""
     try:
-        return Chunk.of(simulate_batch(layout, streams), layout, recording, streams.antithetic)
+        with cautions.collected() as heard:
+            chunk = Chunk.of(simulate_batch(layout, streams), layout, recording, streams.antithetic)
+        return attrs.evolve(chunk, warnings=(*chunk.warnings, *heard))
     except MemoryError:
         raise
     except Exception as error:
@@ -64,7 +70,8 @@ def _first_failing(layout: Layout, recording: Recording, streams: Streams) -> in
     while streams.count > 1:
         early = attrs.evolve(streams, count=streams.count // 2)
         try:
-            recording.own_metrics(simulate_batch(layout, early))
+            with cautions.collected():
+                recording.own_metrics(simulate_batch(layout, early))
             streams = attrs.evolve(
                 streams, first=streams.first + early.count, count=streams.count - early.count
             )
@@ -87,9 +94,32 @@ def chunks(
 
 def _on_cores(layout: Layout, recording: Recording, batches: Sequence[Streams], jobs: int) -> _Outcomes:
     workers = min(joblib.cpu_count() if jobs == -1 else jobs, max(len(batches), 1))
-    with warnings.catch_warnings(), joblib.Parallel(workers, return_as="generator", batch_size=1) as parallel:
-        warnings.filterwarnings("ignore", r".*\btasks? .*", UserWarning)  # stopping early is meant
-        yield from parallel(joblib.delayed(_chunk)(layout, recording, streams) for streams in batches)
+    pool = joblib.Parallel(
+        workers, return_as="generator", batch_size=1, initializer=_end_with, initargs=(os.getpid(),)
+    )
+    try:
+        with warnings.catch_warnings(), pool as parallel:
+            warnings.filterwarnings("ignore", r".*\btasks? .*", UserWarning)  # stopping early is meant
+            yield from parallel(joblib.delayed(_chunk)(layout, recording, streams) for streams in batches)
+    except BrokenExecutor as error:
+        if type(error).__name__ != "TerminatedWorkerError":
+            raise
+        raise WorkerError("a worker process was killed, perhaps for lack of memory; try fewer jobs") from None
+
+
+def _end_with(owner: int) -> None:
+    """Make this worker exit when the process that it works for is killed, which cannot then stop it."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        with suppress(OSError):
+            while os.getppid() == parent:
+                os.kill(owner, 0)  # sends nothing, and raises if there is no such process
+                time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def check_workers(jobs: int, scheduler: Any) -> None:
@@ -100,50 +130,14 @@ def check_workers(jobs: int, scheduler: Any) -> None:
 
 
 def _on_dask(layout: Layout, recording: Recording, batches: Sequence[Streams], scheduler: Any) -> _Outcomes:
-    with ExitStack() as stack:
-        client = stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
-        try:
-            client.wait_for_workers(1, timeout=120)
-        except TimeoutError:
-            raise InputError(
-                "the Dask cluster has had no worker for two minutes; start one with: dask worker ADDRESS"
-            ) from None
-        # A task, not scattered data: the scheduler can then make it again if its worker dies.
-        shared = client.submit(_unpack, _packed((layout, recording)), pure=False)
-        tasks = (client.submit(_shared_chunk, shared, streams, pure=False) for streams in batches)
-        running: deque[Any] = deque()
-        stack.callback(lambda: client.cancel(list(running)))
-        while True:
-            running.extend(islice(tasks, max(2 * sum(client.nthreads().values()) + 2 - len(running), 0)))
-            if not running:
-                return
-            yield running.popleft().result()
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask; install creditsim's 'dask' extra") from None
-    try:
-        return Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no scheduler answers at {address!r} ({error}); start one with: dask scheduler"
-        ) from None
-
-
-def _packed(value: Any) -> bytes:
-    """Dask would search an object for tasks; bytes it leaves alone."""
-    import cloudpickle
-
-    return bytes(cloudpickle.dumps(value))
-
-
-def _unpack(data: bytes) -> Any:
-    import cloudpickle
-
-    return cloudpickle.loads(data)
+    if not batches:
+        return
+    with closing(on_dask(_shared_chunk, (layout, recording), batches, scheduler)) as outcomes:
+        for outcome, changes in outcomes:
+            if changes and isinstance(outcome, Chunk):
+                doubt = f"A Dask worker has {'; '.join(changes)}, so results may differ from a run here."
+                outcome = attrs.evolve(outcome, warnings=(*outcome.warnings, doubt))
+            yield outcome
 
 
 def _shared_chunk(shared: tuple[Layout, Recording], streams: Streams) -> Chunk | PathError:

@@ -34,9 +34,12 @@ def main() -> None:
             app()
     except (ValueError, OSError, RuntimeError) as error:
         from ...kernel import InputError
+        from ..clusters import WorkerError
         from ..workers import PathError
 
-        if not isinstance(error, InputError | OSError | PathError):
+        if not isinstance(error, InputError | OSError | PathError | WorkerError):
             raise
-        complain(str(error))
-        sys.exit(1 if isinstance(error, PathError) and not error.is_input else 2)
+        advice = [note for note in getattr(error, "__notes__", ()) if note.startswith(simulating.KEPT)]
+        complain("; ".join([str(error), *advice]))
+        failed = isinstance(error, WorkerError) or (isinstance(error, PathError) and not error.is_input)
+        sys.exit(1 if failed else 2)

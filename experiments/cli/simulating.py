@@ -1,6 +1,5 @@
 """The commands that simulate."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,7 +23,9 @@ from .options import (
     Seed,
     TargetError,
 )
-from .terminal import progress_bar, say, show_table
+from .terminal import complain, progress_bar, say, show_table
+
+KEPT = "finished paths are kept"
 
 
 def _settings(
@@ -32,7 +33,7 @@ def _settings(
 ) -> dict[str, Any]:
     """The run settings. A resumed run keeps those that the command leaves out."""
     from ...kernel import InputError
-    from .. import folders
+    from .. import folders, manifests
 
     if targets:
         try:
@@ -45,9 +46,9 @@ def _settings(
             ) from None
     if resume and out is None:
         raise InputError("--resume needs the folder of the run; add --out")
-    stored = (
-        folders.read_manifest(out)["settings"] if resume and out and (out / folders.MANIFEST).exists() else {}
-    )
+    stored = {}
+    if resume and out and (folders.latest(out) / manifests.MANIFEST).exists():
+        stored = manifests.read_manifest(folders.latest(out)).get("settings", {})
     names = [*given, *(["target_error"] if stored.get("target_error") else [])]
     return {name: stored.get(name) if given.get(name) is None else given[name] for name in names}
 
@@ -55,16 +56,18 @@ def _settings(
 @contextmanager
 def _execution(name: str, total: int | None, out: Path | None, **options: Any) -> Iterator[dict[str, Any]]:
     from .. import folders
+    from ..clusters import WorkerError
 
     folder = out or folders.unused(name)
     try:
         with progress_bar("Paths", total) as advance:
             yield {"out": folder, "progress": advance, **options}
-    except (KeyboardInterrupt, OSError):
-        if (folder / folders.MANIFEST).exists():
-            print(
-                f"creditsim: finished paths are kept; to go on, add --out {folder} --resume", file=sys.stderr
-            )
+    except (KeyboardInterrupt, OSError, WorkerError) as error:
+        if folders.is_unfinished(folder):
+            advice = f"{KEPT}; to go on, add --out {folder} --resume"
+            if isinstance(error, KeyboardInterrupt):
+                complain(advice)
+            error.add_note(advice)
         raise
 
 
@@ -223,8 +226,11 @@ def replay(
     overwrite: Overwrite = False,
 ) -> None:
     """Run one stored path again, with every event and a timeline."""
+    from ...kernel import InputError
     from .. import replays
 
+    if out and out.resolve() == folder.resolve():
+        raise InputError(f"--out is {out}, the run itself; give another folder, or leave it out")
     found = replays.replay(folder, path, allow_code=allow_code)
     report = found.save(out or folder / f"replay-{path}", overwrite)
     notable: Any = found.events[found.events.event != "transfer"].head(40)
@@ -233,14 +239,8 @@ def replay(
         for row in notable.itertuples()
     ]
     show_table(["day", "event", "party", "counterparty", "detail", "amount"], rows, labels=5)
-    verdicts = {
-        True: "identical to the stored path",
-        False: "NOT identical to the stored path",
-        None: "with no stored path to compare",
-    }
-    say(f"\n{len(found.events):,} events, {verdicts[found.manifest['identical']]}.\nReport: {report}")
-    if found.manifest["identical"] is False:
-        say(
-            "The inputs in the folder, or the versions of creditsim or its libraries, differ from those of the run."
-        )
+    say(f"\n{found._verdict()}\nReport: {report}")
+    if found.manifest["agrees"] is False:
+        if not found.manifest["version_changes"]:
+            say("The versions are those of the run, so its inputs or its code have changed.")
         raise typer.Exit(1)
