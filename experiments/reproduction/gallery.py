@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...kernel import checks
-from ..folders import claimed, write_atomically, write_manifest, write_results
+from ..folders import claimed, write_results
 from ..pages import Listing, Picture, image, page
 from . import (
     eberlein,
@@ -57,24 +57,21 @@ def reproduce(
     """
     catalogue = chosen(name)
     with claimed(out, overwrite) as folder:
-        write_manifest(folder, _MANIFEST, {})
-        for earlier in EXHIBITS:  # claiming the folder clears tables only
-            for kind in ("png", "pdf"):
-                (folder / f"{earlier}.{kind}").unlink(missing_ok=True)
+        drawings = {}
         exhibits, pictures = {}, {}
         for label, build in catalogue.items():
             exhibits[label] = exhibit = build()
             if exhibit.panels:
                 figure = exhibit.figure()
                 pictures[label] = image(figure, "png")
-                write_atomically(folder / f"{label}.png", pictures[label])
-                write_atomically(folder / f"{label}.pdf", image(figure, "pdf"))
+                drawings[f"{label}.png"] = pictures[label]
+                drawings[f"{label}.pdf"] = image(figure, "pdf")
             if progress:
                 progress(1)
         tables = {label: exhibit.data for label, exhibit in exhibits.items()}
         if compared := {label: exhibit.comparison for label, exhibit in exhibits.items() if exhibit.rows}:
             tables["comparison"] = pd.concat(compared, names=["exhibit"]).reset_index(level=0)
-        return write_results(folder, tables, _MANIFEST, _gallery(exhibits, pictures), {})
+        return write_results(folder, tables, _MANIFEST, _gallery(exhibits, pictures), {}, pictures=drawings)
 
 
 def _cells(row: Row) -> list[str]:
