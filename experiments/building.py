@@ -12,6 +12,7 @@ import attrs
 
 from .. import agents, instruments, kernel
 from ..kernel import InputError, checks
+from . import cautions
 from .grids import decode, read_bytes
 
 Built = TypeVar("Built")
@@ -61,6 +62,7 @@ class Builder:
     def __init__(self, folder: Path, allow_code: bool, moved: Mapping[str, Path] | None = None) -> None:
         self._folder, self._allow_code, self._moved = folder, allow_code, moved
         self._modules: dict[str, types.ModuleType] = {}
+        self._module_warnings: dict[str, list[str]] = {}
         self.defaults: dict[str, Any] = {}
         self.files: dict[str, bytes] = {}
         self.own_code: dict[str, Any] = {}
@@ -76,10 +78,9 @@ class Builder:
     def afresh(self) -> "Builder":
         """A builder for a variant of the scenario, which shares the classes already loaded."""
         builder = Builder(self._folder, self._allow_code, self._moved)
-        builder._modules, builder.files = (
-            self._modules,
-            {name: self.files[name] for name in self._modules if name in self.files},
-        )
+        builder._modules = self._modules
+        builder._module_warnings = self._module_warnings
+        builder.files = {name: self.files[name] for name in self._modules if name in self.files}
         return builder
 
     def build(self, kind: type[Built], table: Any, place: str, **defaults: Any) -> Built:
@@ -131,7 +132,10 @@ class Builder:
         source, _, attribute = str(name).rpartition(":")
         if not source:
             raise InputError(f"{checks.shown(name)} names no code; write it like file.py:name")
-        module = self._module(source)
+        with cautions.collected() as heard:
+            module = self._module(source)
+        # A module runs once, but its warnings hold for every variant of the scenario.
+        cautions.issue(self._module_warnings.setdefault(source, heard))
         checks.choice(
             f"the name in {source}", attribute, [each for each in vars(module) if not each.startswith("__")]
         )

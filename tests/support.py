@@ -6,6 +6,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from unittest import mock
 
+import pandas as pd
 import pytest
 
 from creditsim.experiments import cli
@@ -71,3 +72,22 @@ def scenario_file(folder, text=SMALL, name="small.toml"):
     path = folder / name
     path.write_text(text, encoding="utf-8")
     return path
+
+
+def assert_same(found, expected):
+    """Two results have the same tables, to the last bit."""
+    assert found.tables.keys() == expected.tables.keys()
+    for name, table in expected.tables.items():
+        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
+
+
+def stop_after(batches):
+    """A `progress` function that interrupts a run as Ctrl-C would, once that many batches are done."""
+    done = []
+
+    def progress(paths):
+        done.append(paths)
+        if len(done) >= batches:
+            raise KeyboardInterrupt
+
+    return progress

@@ -8,12 +8,11 @@ import subprocess
 import sys
 import time
 
-import pandas as pd
 import pytest
 
 from creditsim import kernel as k
 from creditsim.experiments import PathError, Result, Scenario, folders, run, sweep
-from support import SMALL, command, scenario_file
+from support import SMALL, assert_same, command, scenario_file
 
 PATHS = 256 * 12
 
@@ -26,12 +25,6 @@ def small(tmp_path_factory):
 @pytest.fixture(scope="module")
 def unbroken(small):
     return run(Scenario.load(small), paths=PATHS, seed=3)
-
-
-def assert_same(found, expected):
-    assert found.tables.keys() == expected.tables.keys()
-    for name, table in expected.tables.items():
-        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])

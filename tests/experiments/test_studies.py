@@ -91,6 +91,36 @@ def test_sweeps(small, tmp_path):
         sweep(small, {"names.frim.hazard": [1]})
 
 
+@pytest.mark.parametrize("ends", [[5, 6], [6, 5], [5.0, 6.0], np.array([5, 6])])
+def test_sobol_points_are_whole_where_the_field_needs_it(small, ends):
+    vary = {"agreement.margin_period": ends, "agreement.threshold": [0, 1]}
+    summary = sweep(small, vary, paths=2, design="sobol", samples=4).summary.drop_duplicates("point")
+    assert sorted(summary["agreement.margin_period"]) == [5, 5, 6, 6]
+    assert sorted(summary["agreement.threshold"] // 0.25) == [0, 1, 2, 3]
+
+
+def test_shares_of_client_volume_add_to_one(tmp_path):
+    text = SMALL.replace("hazard = 2.0", "hazard = 0.1").replace("cash = 40, hazard = 3.0", "cash = 400")
+    text = text.replace(
+        "cash = 50 }",
+        """cash = 500, arrival_rate = 30, trade_size = 1, risk_aversion = 0.1 }
+other = { type = "Dealer", cash = 400, pricing = { type = "Conic", distortion = { type = "Wang", stress = 0.01 } } }
+[trading]
+dealers_asked = 1""",
+    )
+    result = run(Scenario.load(scenario_file(tmp_path, text)), 40, record=Recording(["trades"]))
+    trades = result.tables["trades"]
+    conic = trades[(trades.buyer == "other") | (trades.seller == "other")]
+    own, total = (
+        each.groupby("path")["size"].sum().reindex(range(40), fill_value=0) for each in (conic, trades)
+    )
+    share = own.sum() / total.sum()
+    assert total.min() == 0 < share < 1
+    rows = result.tables["rules"].query("metric == 'client_share'")
+    assert rows["mean"].tolist() == approx([share, 1 - share])
+    assert rows.standard_error.tolist() == approx([(own - share * total).sem() / total.mean()] * 2)
+
+
 def test_a_run_stops_at_its_target_on_any_number_of_workers(small):
     one, two = (run(small, paths=9000, jobs=jobs, target_error={"agent_defaults": 0.02}) for jobs in (1, 2))
     assert one.paths.equals(two.paths)
@@ -148,11 +178,33 @@ def test_generated_markets(tmp_path):
             ["run"],
             "number of trades",
         ),
+        (
+            SMALL + "[groups.g]\ncount = 1990\n" + '[[trades]]\nnetwork = "complete"\nsize = 1\n' * 12,
+            ["run"],
+            "trades.3: the expected",
+        ),
+        (
+            SMALL
+            + '[groups.g]\ncount = 3000\nclient_position = { distribution = "normal", mean = 0, sd = 1 }\n'
+            '[client_book]\ncontract = "cds"\nclients = "fund"\nnotional = 1\nhedge_ratio = 1',
+            ["run"],
+            "between dealers",
+        ),
+        (SMALL + "a." * 300 + "a = 1", ["run"], "nested more than"),
+        (SMALL + "a." * 100_000 + "a = 1", ["run"], "nested more than"),
+        (SMALL + "a = " + "[" * 100 + "]" * 100, ["run"], "nested more than"),
+        (
+            SMALL,
+            ["sweep", "--vary", "market.days=2", "--vary", "market.rate" + ".a" * 900 + "=1"],
+            "has no field",
+        ),
+        (SMALL.replace("fund =", '"f\\u0000" =').replace('"fund"', '"f\\u0000"'), ["run"], "CSV cannot hold"),
         (SMALL, ["run", "--paths", 10**12], "paths is"),
         (SMALL, ["sweep", "--vary", "market.rate=0:1:999999999"], "the count is"),
         (SMALL, ["sweep", "--vary", "market.rate=0:1:9999", "--vary", "market.days=1,2"], "number of points"),
         (None, ["run"], "above the limit"),
     ],
+    ids=lambda value: str(value)[-30:],
 )
 def test_limits_are_refused(tmp_path, text, options, message):
     path = scenario_file(tmp_path, text or "")
@@ -177,7 +229,9 @@ def test_replay_is_identical_and_its_log_adds_up(tmp_path):
     assert pd.read_parquet(tmp_path / "out/paths.parquet").equals(result.paths)
 
 
-@pytest.mark.parametrize("name", ["<script>alert(1)</script>", "=1+1", "$x^$", "../x", "NA", "'@a"])
+@pytest.mark.parametrize(
+    "name", ["<script>alert(1)</script>", "=1+1", "$x^$", "../x", "NA", "'@a", r"a\rb\r"]
+)
 def test_names_stay_text(tmp_path, name):
     text = (
         SMALL.replace("bank =", f'"{name}" =')

@@ -1,0 +1,9 @@
+import pytest
+
+from creditsim.experiments import pages
+
+
+@pytest.fixture
+def no_drawing(monkeypatch):
+    """Rendering pictures is most of the time that a small run takes."""
+    monkeypatch.setattr(pages, "image", lambda drawing, kind: b"")
