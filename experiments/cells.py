@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
@@ -46,6 +47,7 @@ _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d{2})")
 _TENOR = re.compile(r"(?:(\d{1,4}(?:[.,]\d+)?)-?(?:y|yrs?|years?))?(?:(\d{1,4})-?(?:m|mos?|mths?|months?))?")
 _SHORT_TENOR = re.compile(r"(\d{1,4})-?(?:(d|days?)|w|wks?|weeks?)")
 _OVERNIGHT_DAYS = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3}
+_LONGEST_BARE_TENOR = 50
 _SERIAL_DATE = re.compile(r"(\d{5})([.,]\d+)?")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
@@ -74,10 +76,17 @@ class _Written(NamedTuple):
     suffix: str
 
 
+def normal(text: str) -> str:
+    """Text without the differences that keyboards make: spaces, the width of letters, how accents are stored."""
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
 @lru_cache(maxsize=4096, typed=True)
 def key(text: Cell) -> str:
     """A heading without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", str(text)).lower()).strip("_")
+    return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", normal(str(text))).lower()).strip(
+        "_"
+    )
 
 
 def is_missing(cell: Cell) -> bool:
@@ -104,8 +113,9 @@ def check_readable(cell: Cell) -> None:
         raise InputError(f"{checks.shown(cell)} is an error value; put the right value in its place")
 
 
+@lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
-    return re.sub(r"[\s'\u2019_]", "", text.lower().replace("\u2212", "-").replace("\u2013", "-"))
+    return re.sub(r"[\s'\u2019_]", "", normal(text).lower().replace("\u2212", "-").replace("\u2013", "-"))
 
 
 def currency(cell: Cell) -> str | None:
@@ -114,6 +124,7 @@ def currency(cell: Cell) -> str | None:
     return _CURRENCY_CODES.get(found[0], found[0]).upper() if found else None
 
 
+@lru_cache(maxsize=4096)
 def _written(text: str) -> _Written | None:
     if len(text) >= 60 or _TWO_NUMBERS.search(re.split(r"[.,]", text)[0]):
         return None
@@ -174,6 +185,12 @@ def number(cell: Cell, decimal: str | None, unit: str | None = "decimal", is_amo
     if not math.isfinite(value := float(Decimal(digits).scaleb(power))):
         raise InputError(f"{cell!r} is not finite; give a number")
     return value
+
+
+def has_lone_group(cell: Cell, decimal: str | None) -> bool:
+    """Whether the cell's one mark, which could be decimal, counts thousands in a file with the mark `decimal`."""
+    written = _written(cell) if isinstance(cell, str) else None
+    return bool(written and decimal and _EITHER.fullmatch(written.digits) and decimal not in written.digits)
 
 
 def _with_point(digits: str, decimal: str | None) -> str:
@@ -249,6 +266,13 @@ def tenor(cell: Cell) -> str | None:
 def is_bare_tenor(cell: Cell) -> bool:
     """Whether the cell, in a column of tenors, is a plain number and not a spreadsheet's date."""
     return is_bare_number(cell) and not is_date(cell)
+
+
+def look_like_years(tenors: list[float]) -> bool:
+    """Whether bare tenors are unlike months (6, 12, 36) and days (90, 360)."""
+    longest = max(tenors, default=0)
+    like_months = longest >= 12 and longest % 6 == 0 and all(each % 3 == 0 or each < 3 for each in tenors)
+    return not like_months and longest <= _LONGEST_BARE_TENOR
 
 
 def tenor_days(cell: Cell) -> int | None:

@@ -25,7 +25,7 @@ class Heading(NamedTuple):
 
 def split_unit(cell: Cell) -> tuple[str, str | None]:
     """A heading as a key, and the unit that it ends in, as in "Spread (bp)"."""
-    word = cells.key(str(cell).replace("%", " percent"))
+    word = cells.key(cells.normal(str(cell)).replace("%", " percent"))
     found = _ENDS_IN_UNIT.fullmatch(word)
     return (found[1], _UNITS[found[2]]) if found else (word, None)
 
@@ -55,10 +55,12 @@ class Vocabulary:
                 return Heading(name, its_unit, is_loose=word not in self._names)
         return None
 
+    def names(self, row: list[Cell]) -> set[str]:
+        return {heading.name for cell in row if (heading := self.heading(cell))}
+
     def count(self, row: list[Cell]) -> int:
         """How many columns the row would name as a header. Tenors across count as one."""
-        names = {heading.name for cell in row if (heading := self.heading(cell))}
-        return len(names) + (sum(map(self._is_tenor, row)) > 1)
+        return len(self.names(row)) + (sum(map(self._is_tenor, row)) > 1)
 
     def _is_tenor(self, cell: Cell) -> bool:
         return "tenor" in self.known and cells.tenor(cell) is not None

@@ -50,7 +50,7 @@ def _label(row: Row, column: str) -> str:
     if not row.text(column):
         with row.located(column):
             raise InputError("the cell is empty; fill it in on every row")
-    return row.text(column)
+    return row.table.spelling(row.text(column), column, row.line)
 
 
 def indicators(quotes: pd.DataFrame, relative: bool = False) -> pd.DataFrame:

@@ -192,7 +192,8 @@ def _key(entry: Entry, selection: Selection) -> CurveKey:
             for text in (name, *terms):
                 cells.check_readable(text)
             raise InputError("the name is empty, so the row is of no known curve; fill it in on every row")
-    return CurveKey(name.upper(), date, *map(standard, terms))
+    name = row.table.spelling(cells.normal(name).upper(), "name", row.line)
+    return CurveKey(name, date, *map(standard, terms))
 
 
 def _groups(table: Table, selection: Selection) -> dict[CurveKey, list[Entry]]:

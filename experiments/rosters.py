@@ -69,7 +69,7 @@ def _without_sums(table: Table) -> list[Row]:
     for row in table:
         name = cells.key(row.text("name"))
         is_plain = name in _TOTALS or "subtotal" in name.replace("_", "")
-        if not is_plain and not set(name.split("_")) & set(_TOTALS):
+        if not is_plain and not set(name.split("_")) & {*_TOTALS, "average", "mean"}:
             rows.append(row)
             continue
         # An agent may be called "Total Return Fund", and have the cash of the one above it.
@@ -121,7 +121,7 @@ def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout
     `known` lists the names that a column may hold, so that a wrong one is reported with its row.
     """
     spellings = {
-        column: {name.lower(): name for name in names} | {name: name for name in names}
+        column: {cells.normal(name).lower(): name for name in names} | {name: name for name in names}
         for column, names in (known or {}).items()
     }
 
@@ -131,8 +131,8 @@ def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout
             with row.located(column):
                 raise InputError("the cell is empty; fill it in on every row")
         if names is None:
-            return text
-        if (found := names.get(text, names.get(text.lower()))) is None:
+            return row.table.spelling(text, "party" if column in ("buyer", "seller") else column, row.line)
+        if (found := names.get(text, names.get(cells.normal(text).lower()))) is None:
             with row.located():
                 checks.choice(column, text, dict.fromkeys(names.values()))
         return str(found)

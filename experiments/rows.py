@@ -66,6 +66,10 @@ class Row:
             if is_amount:
                 self.table.check_currency(cell)
             decimal = self.table.decimal(cell, is_amount)
+            if not is_amount and not self.table.layout.decimal and cells.has_lone_group(cell, decimal):
+                self.note(
+                    f"a number is read as thousands, since other cells have the decimal mark {decimal!r}"
+                )
             return cells.number(cell, decimal, stated if stated in cells.UNITS else unit, is_amount)
 
     def amount(self, column: str | int) -> float:

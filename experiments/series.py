@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..kernel import InputError
 from . import cells
 from .cells import Cell
+from .headings import split_unit
 from .rows import Row
 from .tables import Table, listed
 
@@ -28,7 +29,8 @@ class Series(NamedTuple):
 class SeriesTable:
     """The titles are in row `index` of the grid, and rows that describe the fields may follow them.
 
-    A title may span several fields. Its dates are in the nearest column of dates to the left of its values.
+    A title may span several fields. Its dates are the nearest to its left, or to its right in a table that
+    starts with values and ends with dates.
     """
 
     def __init__(self, table: Table, index: int) -> None:
@@ -49,6 +51,10 @@ class SeriesTable:
                     raise InputError(
                         "this is a second header, with other columns; put all the rows under one"
                     )
+        for row in self._descriptions:
+            for position, cell in enumerate(row.values):
+                if (unit := split_unit(f"quote {cell}")[1]) in cells.UNITS:
+                    table.units[position] = str(unit)
         self.date_columns = [position for position in range(width) if self._holds_dates(position)]
         if not self.date_columns and cells.key(self._titles[0]) in ("", "name") and self._sample(0):
             self.date_columns = [0]  # so that dates which cannot be read are refused
@@ -80,10 +86,8 @@ class SeriesTable:
         """One for each title, in order."""
         spans: list[list[Series]] = []
         title = ""
-        dates = self.date_columns[0] if self.date_columns else None
         for position, written in enumerate(self._titles):
             if position in self.date_columns:
-                dates = position
                 title = "" if _is_date_heading(written) else written
                 spans.append([])
                 continue
@@ -91,8 +95,16 @@ class SeriesTable:
                 title = written
                 spans.append([])
             if title and (not spans[-1] or self._fields(position)):
-                spans[-1].append(Series(title, position, dates))
+                spans[-1].append(Series(title, position, self._dates_of(position)))
         return [self._quote_field(span) for span in spans if span]
+
+    def _dates_of(self, position: int) -> int | None:
+        left = [each for each in self.date_columns if each < position]
+        right = [each for each in self.date_columns if each > position]
+        ends_with_dates = len(self._titles) - 1 in self.date_columns
+        if right and (not left or (ends_with_dates and self._sample(0) and 0 not in self.date_columns)):
+            return right[0]
+        return left[-1] if left else None
 
     def _quote_field(self, span: list[Series]) -> Series:
         for field in _QUOTE_FIELDS:

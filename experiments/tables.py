@@ -20,7 +20,6 @@ _FOOTNOTE = re.compile(
     r"(sources?|notes?|disclaimer)\s*:|[*#©]\s|(generated|exported|downloaded) ", re.IGNORECASE
 )
 _SCALE = re.compile(r"thousand|million|billion|\b(mm?|mn|bn|000s?)\b", re.IGNORECASE)
-_LONGEST_BARE_TENOR = 50
 
 
 @attrs.frozen(kw_only=True)
@@ -74,6 +73,7 @@ class Table:
         self._day_orders: dict[int, bool | None] = {}
         self._bare_tenor_units: dict[int, str | None] = {}
         self._currency: str | None = None
+        self._spellings: dict[tuple[str, str], str] = {}
 
     def __enter__(self) -> "Table":
         return self
@@ -99,7 +99,8 @@ class Table:
         line = self.grid[index][0]
         # A header directly above is a title, but one with rows of its own starts another table.
         for earlier, values in self.grid[: max(index - 1, 0)]:
-            if vocabulary.is_header(values):
+            has_required = bool(required) and set(required) <= vocabulary.names(values)
+            if has_required or vocabulary.is_header(values):
                 raise self._second_header(earlier, line)
         self.start_at(index)
         self._name_columns(line, others_allowed)
@@ -221,10 +222,26 @@ class Table:
 
     def decimal(self, cell: Cell, is_amount: bool) -> str | None:
         """The decimal mark to read a cell with, where the option, other cells or the delimiter show it."""
-        if self.layout.decimal or self._marks:
-            return self.layout.decimal or (next(iter(self._marks)) if len(self._marks) == 1 else None)
-        # Between commas, an amount of "250,000" has a thousands mark, but a spread of "27,615" may not.
-        return "." if self._delimiter == "," and (is_amount or "," not in str(cell)) else None
+        if self.layout.decimal:
+            return self.layout.decimal
+        shown = self._marks or ({"."} if self._delimiter == "," else set())
+        if len(shown) != 1:
+            return None
+        (mark,) = shown
+        # Between commas, an amount of "250,000" has a thousands mark. A spread of "27,615" needs other cells to
+        # show the point, and one of 27.615 is in doubt if they show the comma.
+        has_group = ("," if mark == "." else ".") in str(cell)
+        if self._delimiter == "," and has_group and not is_amount and self._marks != {"."}:
+            return None
+        return mark
+
+    def spelling(self, text: str, among: str, line: int) -> str:
+        """A name as it was first spelt `among` its kind. One that differs only in case or punctuation is reported."""
+        first = self._spellings.setdefault((among, cells.key(text.lower()).replace("_", "")), text)
+        if first == text or cells.normal(first) == cells.normal(text):
+            return first
+        self.note(line, f"{text!r} and {first!r} are kept apart; if they are one, spell them alike")
+        return text
 
     def day_first(self, position: int) -> bool | None:
         if position not in self._day_orders:
@@ -236,12 +253,7 @@ class Table:
         if position not in self._bare_tenor_units:
             bare = {cell for cell in self.column(position) if cells.is_bare_tenor(cell)}
             numbers = [cells.number(cell, self.decimal(cell, False)) for cell in bare]
-            longest = max(numbers, default=0)
-            like_months = (
-                longest >= 12 and all(each % 3 == 0 or each < 3 for each in numbers) and longest % 6 == 0
-            )
-            is_unclear = like_months or longest > _LONGEST_BARE_TENOR
-            self._bare_tenor_units[position] = None if is_unclear else "years"
+            self._bare_tenor_units[position] = "years" if cells.look_like_years(numbers) else None
         return self.units.get(position) or self._bare_tenor_units[position]
 
     def check_currency(self, cell: Cell) -> None:

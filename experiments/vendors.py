@@ -85,32 +85,53 @@ class _Column(NamedTuple):
 
 def standard(label: str) -> str:
     """A tier, currency or clause in Markit's spelling."""
-    return _SPELLINGS.get(label.strip().upper(), label.strip().upper())
+    plain = cells.normal(label).upper()
+    return _SPELLINGS.get(plain, plain)
 
 
 def entries(table: Table, kind: str | None, tenor: str | None) -> Iterator[Entry]:
     """Every quote of one kind. `tenor` is that of quotes for which the table gives none."""
     early = [values for _, values in table.grid[:ROWS_ABOVE_HEADER]]
-    header = early[table.header_index(_VOCABULARY)]
-    named = {heading.name for cell in header if (heading := _VOCABULARY.heading(cell))}
     for index, values in enumerate(early):
         if any(map(_security, values)):
             return _securities_across(table, index, kind)
-    if not named & {"tenor", *_QUOTES} and not any(map(_across, header)):
-        first = next((index for index, values in enumerate(early) if _is_dated(values)), 0)
-        if first and "name" not in named:
-            return _names_across(table, early.index(header) if "date" in named else first - 1, kind, tenor)
-    return _rows(table, kind, tenor)
+    index = table.header_index(_VOCABULARY)
+    named = _VOCABULARY.names(early[index])
+    tenors = [its_tenor for _, its_tenor in _tenors_across(early[index]).values()]
+    # One heading such as 3M, among others, is a company if the option gives another tenor.
+    has_tenors = len(tenors) > 1 or (bool(tenors) and tenor in (None, *tenors))
+    first_dated = next((place for place, values in enumerate(early) if _is_dated(values)), 0)
+    if has_tenors or not first_dated or named & {"tenor", *_QUOTES} or named >= {"name", "date"}:
+        return _rows(table, kind, tenor)
+    return _names_across(table, index if named else first_dated - 1, kind, tenor)
 
 
 def _is_dated(values: list[Cell]) -> bool:
-    """Whether the row is a date followed by values."""
-    return cells.is_date(next(cell for cell in values if cell != "")) and len(values) > 1
+    """Whether the row is values with a date at either end."""
+    first, *others = [cell for cell in values if cell != ""]
+    if cells.is_date(first):
+        return len(values) > 1
+    return bool(others) and cells.is_number(first) and cells.is_date(others[-1])
+
+
+def _tenors_across(header: list[Cell]) -> dict[int, tuple[str, str]]:
+    """The kind and tenor of each heading that is one, by position. Several plain numbers may be years."""
+    found = {position: across for position, cell in enumerate(header) if (across := _across(cell))}
+    if found or _VOCABULARY.names(header) & {"tenor", *_QUOTES}:
+        return found
+    years = {
+        position: float(str(cell).replace(",", "."))
+        for position, cell in enumerate(header)
+        if re.fullmatch(r"\d+([.,]\d+)?", str(cell))
+    }
+    if len(years) < 2 or not cells.look_like_years(list(years.values())):
+        return {}
+    return {position: across for position, each in years.items() if (across := _across(f"{each:g}Y"))}
 
 
 def _across(cell: Cell) -> tuple[str, str] | None:
     """The kind and tenor in a heading such as "5 Yr" or "Spread5y"."""
-    text = re.sub(r"[\s_()-]", "", _UNIT_ENDING.sub("", str(cell)).lower())
+    text = re.sub(r"[\s_()-]", "", _UNIT_ENDING.sub("", cells.normal(str(cell))).lower())
     found = _ACROSS.fullmatch(text)
     if found and (tenor := cells.tenor(found[2])):
         return _ACROSS_WORDS[found[1] or found[3]], tenor
@@ -119,10 +140,9 @@ def _across(cell: Cell) -> tuple[str, str] | None:
 
 def _quote_columns(table: Table, tenor: str | None) -> list[_Column]:
     across = []
-    for position, cell in enumerate(table.header):
-        if found := _across(cell):
-            across.append(_Column(position, *found))
-            _take_unit(table, position, cell)
+    for position, found in _tenors_across(table.header).items():
+        across.append(_Column(position, *found))
+        _take_unit(table, position, table.header[position])
     if "tenor" not in table.columns and (across or tenor is None):
         if not across:
             raise InputError(
