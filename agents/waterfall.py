@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar, Literal, NamedTuple, TypeAlias
+from typing import ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 import attrs
 
@@ -163,38 +163,45 @@ def allocate_loss(
     """Run a loss down the waterfall. `collect` says how much of what a layer asks is really paid."""
     loss, paid = checks.non_negative.number("loss", loss), []
     for layer in layers:
-        asked = {name: amount for name, amount in layer.absorb(loss, resources).items() if amount}
-        _check(layer, asked, loss, resources)
-        paid.append((layer, taken := collect(layer, asked)))
-        loss = max(loss - (total := sum(taken.values())), 0.0)
-        fund = {
-            name: left - taken.get(name, 0.0) * (layer.source == "fund")
-            for name, left in resources.fund.items()
-        }
-        margin, capital = (
-            resources.margin - total * (layer.source == "margin"),
-            resources.capital - total * (layer.source == "capital"),
-        )
-        resources = attrs.evolve(resources, fund=fund, margin=margin, capital=capital)
+        asked = {}
+        if loss:
+            asked = {name: amount for name, amount in layer.absorb(loss, resources).items() if amount}
+            _check(layer, asked, loss, resources)
+        taken = collect(layer, asked)
+        paid.append((layer, taken))
+        loss = max(loss - sum(taken.values()), 0.0)
+        resources = _left_after(resources, layer.source, taken)
     return LossShares(paid, loss)
 
 
+def _left_after(resources: Resources, source: Source, taken: Mapping[str, float]) -> Resources:
+    if source == "margin":
+        return attrs.evolve(resources, margin=resources.margin - sum(taken.values()))
+    if source == "capital":
+        return attrs.evolve(resources, capital=resources.capital - sum(taken.values()))
+    if source == "fund" and taken:
+        drawn = {name: resources.fund.get(name, 0.0) - amount for name, amount in taken.items()}
+        return attrs.evolve(resources, fund={**resources.fund, **drawn})
+    return resources
+
+
 def _check(layer: Layer, asked: Mapping[str, float], loss: float, resources: Resources) -> None:
-    limits = {
-        "margin": {resources.defaulter: resources.margin},
-        "fund": resources.fund,
-        "capital": {resources.ccp: resources.capital},
-        "cash": dict.fromkeys([*resources.shares, *resources.gains], loss),
-        "outside": dict.fromkeys(asked, loss),
-    }
+    def limit(name: str) -> float:
+        match layer.source:
+            case "margin":
+                return resources.margin if name == resources.defaulter else 0.0
+            case "fund":
+                return resources.fund.get(name, 0.0)
+            case "capital":
+                return resources.capital if name == resources.ccp else 0.0
+            case "cash":
+                return loss if name in resources.shares or name in resources.gains else 0.0
+        return loss
+
     with checks.located(f"the layer {layer.name!r}"):
-        checks.choice("source", layer.source, limits)
+        checks.choice("source", layer.source, get_args(Source))
         total = checks.non_negative.array("what it asks", list(asked.values())).sum()
-        over = [
-            name
-            for name, amount in asked.items()
-            if amount > limits[layer.source].get(name, 0.0) * (1 + 1e-9)
-        ]
+        over = any(amount > limit(name) * (1 + 1e-9) for name, amount in asked.items())
         if over or total > loss * (1 + 1e-9):
             raise InputError(
                 f"it asks {dict(asked)} of a loss of {loss:g}; ask no more than the loss, or than its source holds"

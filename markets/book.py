@@ -72,6 +72,14 @@ class Book:
                 total[column] += weights[row] * self._sizes[1, slot]
         return total
 
+    def holders(self, path: int, column: int) -> Array:
+        """Every set's position in one contract on one path."""
+        held: Array = self._opening[:, [column]].toarray()[:, 0]
+        rows, columns, paths = self._cells[:, : self._used]
+        slots = np.flatnonzero((columns == column) & (paths == path))
+        held[rows[slots]] += self._sizes[1, slots]
+        return held
+
     def grouping(self, rows: Indices, group_of: Indices, groups: int) -> sparse.csr_array:
         """The opening positions of some sets, with a row for each group of contracts and each set."""
         entries = self._opening[rows].tocoo()

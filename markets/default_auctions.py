@@ -102,11 +102,13 @@ def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
     held *= np.abs(held) > rounding
     if not held.any():
         return
-    others = [other for other in state.sets.rows_of[ccp].tolist() if other != row and state.open[other, path]]
-    opposite = np.array([state.book.positions(path, {other: 1.0}) for other in others]).reshape(-1, len(held))
-    opposite *= opposite * held > 0
-    for index, column in np.argwhere(opposite).tolist():
-        share = opposite[index, column] / opposite[:, column].sum()
-        state.add_position(path, others[index], column, -share * held[column], marks[column])
+    others = state.sets.rows_of[ccp]
+    others = others[(others != row) & state.open[others, path]]
+    for column in np.flatnonzero(held).tolist():
+        opposite = state.book.holders(path, column)[others]
+        opposite *= opposite * held[column] > 0
+        for index in np.flatnonzero(opposite).tolist():
+            share = opposite[index] / opposite.sum()
+            state.add_position(path, int(others[index]), column, -share * held[column], marks[column])
     torn = np.abs(held) @ (state.layout.listing.unit_notionals * PathView(state, path).tradable)
     state.torn_up[path] += torn

@@ -6,7 +6,8 @@ from itertools import takewhile
 import numpy as np
 
 from ..agents import GainsHaircut, Layer, Resources, TearUp, allocate_loss
-from .default_auctions import bids, rematch
+from ..kernel.arrays import Array, Indices
+from .default_auctions import Award, bids, rematch
 from .netting import Pair
 from .settlement import Failure, Payment, settle_on_path
 from .state import State
@@ -43,16 +44,7 @@ def close_member(state: State, path: int, row: int) -> list[Failure]:
     layout, (ccp, member, _) = state.layout, state.sets.pairs[row]
     layers, awards = layout.router.ccps[ccp].waterfall, bids(state, path, row)
     resources = _resources(state, path, row, {award.member for award in awards})
-    before_tear_up = list(takewhile(lambda layer: not isinstance(layer, TearUp), layers))
-    owed, discount = (
-        state.uncollateralised(slice(path, path + 1))[row, 0],
-        sum(award.discount for award in awards),
-    )
-    uncovered = allocate_loss(max(owed + discount, 0.0), resources, before_tear_up).uncovered
-    if len(before_tear_up) < len(layers) and min(discount, uncovered) > state.rounding.of_set(row, path):
-        # Tear-up is the last resort, so a dearer auction never makes a default cheaper.
-        affordable = max(1 - uncovered / discount, 0.0)
-        awards = [award.scaled(affordable) for award in awards if affordable]
+    awards = _affordable(state, path, row, awards, resources)
     rematch(state, path, row, awards)
     loss, failures = state.close(row, path), list[Failure]()
 
@@ -96,6 +88,23 @@ def close_member(state: State, path: int, row: int) -> list[Failure]:
     return failures
 
 
+def _affordable(state: State, path: int, row: int, awards: list[Award], resources: Resources) -> list[Award]:
+    """The part of the awards that the layers before a tear-up can pay for.
+
+    Tear-up is the last resort, so a dearer auction never makes a default cheaper.
+    """
+    layers = state.layout.router.ccps[state.sets.pairs[row].first].waterfall
+    before_tear_up = list(takewhile(lambda layer: not isinstance(layer, TearUp), layers))
+    discount = sum(award.discount for award in awards)
+    if len(before_tear_up) == len(layers) or not discount:
+        return awards
+    owed = state.uncollateralised(slice(path, path + 1))[row, 0]
+    uncovered = allocate_loss(max(owed + discount, 0.0), resources, before_tear_up).uncovered
+    if uncovered <= state.rounding.of_set(row, path):
+        return awards
+    return [award.scaled(1 - uncovered / discount) for award in awards] if uncovered < discount else []
+
+
 def _draw(state: State, path: int, source: str, row: int, amount: float) -> None:
     if source == "margin":
         state.margin[state.sets.margin_account[row, 1], path] -= amount
@@ -105,22 +114,24 @@ def _draw(state: State, path: int, source: str, row: int, amount: float) -> None
 
 
 def _resources(state: State, path: int, row: int, winners: set[int]) -> Resources:
-    sets, names, (ccp, member, _) = state.sets, state.layout.account_names, state.sets.pairs[row]
-    accounts = {
-        sets.pairs[each].second: sets.fund_account[each]
-        for each in sets.fund_rows[sets.fund_accounts[ccp]].tolist()
-    }
-    survivors = {agent: account for agent, account in accounts.items() if not state.failed[agent, path]}
+    sets, names = state.sets, state.layout.account_names
+    ccp, member, _ = sets.pairs[row]
+    accounts = sets.fund_accounts[ccp]
+    owners = sets.parties[1, sets.fund_rows]
+    surviving = accounts[~state.failed[owners[accounts], path]]
+
+    def by_owner(amounts: Array, which: Indices) -> dict[str, float]:
+        return dict(zip(map(names.__getitem__, owners[which].tolist()), amounts[which].tolist(), strict=True))
+
+    shares = by_owner(state.fund_targets[:, path], surviving)
     gains = state.cleared_gains[:, path] - state.gains_at_default[path, member]
     return Resources(
         defaulter=names[member],
         ccp=names[ccp],
         margin=float(state.margin[sets.margin_account[row, 1], path]),
         capital=max(float(state.equity(slice(path, path + 1))[ccp, 0]), 0.0),
-        fund={names[agent]: float(state.fund[account, path]) for agent, account in accounts.items()},
-        shares={
-            names[agent]: float(state.fund_targets[account, path]) for agent, account in survivors.items()
-        },
-        gains={names[agent]: max(float(gains[account]), 0.0) for agent, account in survivors.items()},
-        junior=frozenset(names[agent] for agent in survivors if agent not in winners),
+        fund=by_owner(state.fund[:, path], accounts),
+        shares=shares,
+        gains=by_owner(np.maximum(gains, 0.0), surviving),
+        junior=frozenset(shares).difference(names[winner] for winner in winners),
     )
