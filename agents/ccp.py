@@ -66,6 +66,8 @@ class CCP(Agent):
 
     def __attrs_post_init__(self) -> None:
         margin_model("margin", self.margin)
+        if self.credit_line and type(self).raise_cash is CCP.raise_cash:
+            checks.warn(f"credit_line is {self.credit_line:g}, but a CCP can always borrow; leave it out")
         for layer in self.waterfall:
             checks.require("a layer of waterfall", layer, Layer, "a Layer, such as DefaulterMargin()")
         for product, share in (self.products or {}).items():

@@ -11,7 +11,10 @@ from ..kernel.arrays import Array
 from .views import Portfolios
 
 _confidence = checks.Range("a decimal from 0.5 to below 1 (99.5% is 0.995)", 0.5, 1 - 1e-9)
-_BUFFER, _STRESSED_WEIGHT = 0.25, 0.25
+_BUFFER = 0.25
+_STRESSED_WEIGHT = 0.25
+_STRESS_MULTIPLE = 3.0
+_FLOOR_MULTIPLE = 1.5
 
 
 class MarginModel(ABC):
@@ -93,9 +96,15 @@ class AnticyclicalMargin(MarginModel):
     tool: str = attrs.field(validator=checks.one_of("buffer", "stress", "floor"))
     model: MarginModel = attrs.field(factory=SensitivityMargin, validator=_model)
     multiple: float = attrs.field(
-        default=attrs.Factory(lambda self: 3.0 if self.tool == "stress" else 1.5, takes_self=True),
+        default=attrs.Factory(
+            lambda self: _STRESS_MULTIPLE if self.tool == "stress" else _FLOOR_MULTIPLE, takes_self=True
+        ),
         validator=checks.positive,
     )
+
+    def __attrs_post_init__(self) -> None:
+        if self.tool == "buffer" and self.multiple != _FLOOR_MULTIPLE:
+            checks.warn(f"multiple is {self.multiple:g}, but the tool 'buffer' does not use it; leave it out")
 
     def required(self, portfolios: Portfolios) -> Array:
         current = self.model.required(portfolios)

@@ -96,7 +96,22 @@ def clear(
     concentrated with trade is returned. `volatility` is that of a contract's value over a year, per unit of notional.
     """
     checks.require("ccp", ccp, CCP, "a CCP")
-    return solve(dealers, ccp.terms(notional, volatility, funding_rate))
+    found = solve(dealers, ccp.terms(notional, volatility, funding_rate))
+    _warn_of_unused_terms(found, ccp)
+    return found
+
+
+def _warn_of_unused_terms(found: Equilibrium, ccp: CCP) -> None:
+    """The theory has no limits, no outsiders and one rule for the fund."""
+    for dealer, position in zip(found.dealers, found.positions, strict=True):
+        if not ccp.admits(dealer):
+            checks.warn(f"{dealer.name!r} is not a member of {ccp.name!r}, but clear counts it; leave it out")
+        if dealer.position_limit is not None and abs(position) * found.terms.notional > dealer.position_limit:
+            checks.warn(f"{dealer.name!r} holds more than its position_limit, which clear does not apply")
+    if found.trade and (found.fund < ccp.minimum_fund or type(ccp).fund_shares is not CCP.fund_shares):
+        checks.warn(
+            f"clear sizes the fund of {ccp.name!r} to cover two, without its minimum_fund or own fund_shares"
+        )
 
 
 def solve(dealers: Sequence[Dealer], terms: ClearingTerms) -> Equilibrium:

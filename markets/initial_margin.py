@@ -12,7 +12,7 @@ from .state import State
 class MarginCalls:
     def __init__(self, state: State) -> None:
         self._state, self._risk = state, Sensitivities(state)
-        self._never_called = np.ones(len(state.margin), dtype=bool)
+        self._unseen = np.ones(len(state.margin), dtype=bool)
         self._resize_at = {
             index: set(state.layout.calendar.every(ccp.fund_every))
             for index, ccp in state.layout.router.ccps.items()
@@ -37,13 +37,21 @@ class MarginCalls:
         return np.asarray((required - state.margin) * state.live[sets.margin_rows])
 
     def _warn_of_no_margin(self, model: MarginModel, side: int, accounts: slice, required: Array) -> None:
-        state = self._state
-        self._never_called[accounts] &= ~required.any(axis=1)
-        rows = state.sets.margin_rows[accounts][self._never_called[accounts]]
-        rows = rows[state.rounding.of_sets[rows].any(axis=1)]
-        if not len(rows):
+        """Each account is looked at once: when it is first asked for margin, or first holds something."""
+        state, unseen = self._state, self._unseen[accounts]
+        unseen &= ~required.any(axis=1)
+        rows = state.sets.margin_rows[accounts]
+        in_use = np.flatnonzero(unseen)
+        in_use = in_use[state.rounding.of_sets[rows[in_use]].any(axis=1)]
+        if not len(in_use):
             return
-        for row in rows[self._notional(rows).any(axis=1)].tolist():
+        holding = in_use[self._notional(rows[in_use]).any(axis=1)]
+        unseen[holding] = False
+        rows = rows[holding]
+        if len(rows) and not isinstance(model, ProportionalMargin):
+            # Under a fixed hazard, a buyer of protection really has nothing to lose.
+            rows = rows[SetPortfolios(state, self._risk, rows, side).jump_to_default().any(axis=1)]
+        for row in rows.tolist():
             ccp = state.sets.pairs[row].ccp
             place = "in bilateral agreements" if ccp is None else f"at {state.layout.account_names[ccp]!r}"
             cure = (

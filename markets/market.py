@@ -95,6 +95,12 @@ class Market:
                 raise InputError(
                     f"{agent.name!r} has a hazard and is also a name in the world; keep one of the two"
                 )
+            own_model = self.world.models.get(agent.name)
+            if own_model and agent.recovery not in (own_model.recovery, attrs.fields(Agent).recovery.default):
+                checks.warn(
+                    f"recovery of {agent.name!r} is {agent.recovery:g}, but it is also a name in the world, whose "
+                    f"recovery of {own_model.recovery:g} is used; give it there alone"
+                )
             if agent.inventory:
                 raise InputError(
                     f"{agent.name!r} has an inventory; in a market, give its positions as trades"

@@ -111,7 +111,13 @@ def unwind(state: State) -> None:
 
 def _force(shared: PathView, agent: int, order: Order, offers: dict[int, Schedule]) -> None:
     state, contract = shared.state, order.contract
-    side, total = math.copysign(1, order.size or 0), abs(order.size or 0)
+    if order.size is None:
+        name = state.layout.account_names[agent]
+        state.warnings.add(
+            f"{name!r} unwinds {contract!r} with no size, so nothing is traded; give the Order one"
+        )
+        return
+    side, total = math.copysign(1, order.size), abs(order.size)
     if total <= _dust(shared, contract, 0.0, agent):
         return
     mark = shared.of(agent).mark(contract)

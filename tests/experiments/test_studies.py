@@ -56,7 +56,10 @@ def test_compare_pairs_its_differences(small, tmp_path):
 
 def test_the_clearing_study_measures_contagion():
     policies = Scenario.load("clearing").policies()
-    found = compare(dict(list(policies.items())[:2]), paths=8).summary.set_index(["metric", "policy"])["mean"]
+    # A knock-on failure comes on about one path in five.
+    found = compare(dict(list(policies.items())[:2]), paths=64).summary.set_index(["metric", "policy"])[
+        "mean"
+    ]
     assert found["contagion_defaults", "bilateral"] > 0
     assert found["initial_margin", "bilateral"] == 0 < found["initial_margin", "cleared, margin 0.5%"]
 

@@ -151,3 +151,19 @@ class Fixed(MarginModel):
 
     def required(self, portfolios):
         return self.amount * portfolios.notional()
+
+
+@pytest.mark.parametrize("fund", ["a-fund", "z-fund"])
+@pytest.mark.parametrize(("inside", "held"), [(False, [2, 2, 4, 1, -1]), (True, [1, 0, 4, 0, -1])])
+def test_the_threshold_can_come_off_the_independent_amount_too(fund, inside, held):
+    terms = Agreement(
+        parties=("bank", fund),
+        threshold=5,
+        independent_amount={fund: 2},
+        independent_amount_in_threshold=inside,
+    )
+    agents = [Dealer("bank", cash=99), Dealer(fund, cash=99)]
+    record = Script({"swap": [4, 1, 7, -6, -8]}).run(
+        agents, [Trade("bank", fund, "swap", 1.0)], agreements=[terms]
+    )
+    assert transfers(record, "bank", "variation margin").cumsum() == approx(held)

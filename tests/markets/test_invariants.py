@@ -1,5 +1,7 @@
 """What must hold on every path of any market."""
 
+from itertools import permutations
+
 import attrs
 import numpy as np
 import pytest
@@ -184,3 +186,71 @@ def test_the_waterfalls_layers_sum_to_the_loss(market):
         simulate(market, 6, 1)
     # What the CCP loses is exactly what no other layer paid for.
     assert [lost for lost, _ in closed] == approx([borne for _, borne in closed], abs=1e-9)
+
+
+def failing_together(seed, days, open_every):
+    """Several dealers and a name are made to fail on one day, at most three days before the end."""
+    market, rng = fragile_market(seed), np.random.default_rng(seed)
+    day = days - int(rng.integers(4))
+    shocks = [Shock(day, name, default=True) for name in ["d0", "d1", "d2", "a"] if rng.random() < 0.8]
+    shocks += [Shock(2, "a", hazard=-2), Shock(2, "a", hazard=0.5)]
+    return attrs.evolve(market, days=days, open_every=open_every, shocks=shocks)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10_000), st.integers(5, 14), st.sampled_from([1, 3, 10]), st.randoms())
+def test_agents_that_fail_together_do_so_in_any_order(seed, days, open_every, random):
+    market = failing_together(seed, days, open_every)
+    shuffled = {
+        field: random.sample(list(items), len(items))
+        for field, items in (("agents", market.agents), ("trades", market.trades), ("shocks", market.shocks))
+    }
+    one, other = (simulate(each, 2, 1) for each in (market, attrs.evolve(market, **shuffled)))
+    assert other.balances == approx(one.balances, abs=1e-9)
+    assert other.agent_metrics["credit_loss"] == approx(one.agent_metrics["credit_loss"], abs=1e-9)
+    assert other.defaults.equals(one.defaults)
+
+
+def test_not_even_the_names_of_members_that_fail_together_matter():
+    def losses(a, b, c):
+        agents = [*(Dealer(name, cash=5e7) for name in (a, b, c)), CCP("main", margin=0.01)]
+        trades = [
+            Trade(b, a, "cds", 1e8),
+            Trade(c, a, "cds", 5e7),
+            Trade(c, b, "cds", 1.2e8),
+            Trade(a, c, "cds", 1e8, clearing="bilateral"),
+        ]
+        shocks = [Shock(19, name, default=True) for name in (a, b, "firm")]
+        world = k.World({"firm": k.Model(0, k.FlatHazard(0.02), 0.4)})
+        record = simulate(Market(world, agents, {"cds": CDS(5, 0.01)}, trades, days=20, shocks=shocks), 1, 1)
+        return [
+            record.agent_metrics["credit_loss"][record.agents.index(name), 0] for name in (a, b, c, "main")
+        ]
+
+    assert sum(losses(*"abc")) > 1e7
+    for names in permutations("abc"):
+        assert losses(*names) == approx(losses(*"abc"))
+
+
+@settings(max_examples=6)
+@given(markets)
+def test_rich_bystanders_change_nothing(market):
+    giants = [Investor("state", cash=1e20), Investor("treasury", cash=1e20)]
+    trades = [*market.trades, Trade("state", "treasury", "bond", 1e17)]
+    alone = simulate(market, 3, 1)
+    beside = simulate(attrs.evolve(market, agents=[*market.agents, *giants], trades=trades), 3, 1)
+    assert beside.balances[: len(alone.agents)] == approx(alone.balances[:-2], abs=1e-9)
+    for table in ("defaults", "losses", "trades"):
+        assert len(getattr(beside, table)) == len(getattr(alone, table))
+
+
+def test_a_dealers_own_wealth_changes_no_trade_or_call():
+    def metrics(cash):
+        fund = Investor("f", hazard_multiple=3, cash=1e3, arrival_rate=100, trade_size=1)
+        world = k.World({"firm": k.Model(0.02, k.CIR(0.03, 0.3, 0.03, 0.1), 0.4)})
+        market = Market(world, [Dealer("d", None, 1e-3, cash=cash), fund], {"cds": CDS(5, 0.01)}, days=40)
+        found = simulate(market, 1, 1).metrics
+        return [found[name][0] for name in ("trades", "volume", "collateral_calls", "peak_cash_call")]
+
+    assert min(metrics(1e3)) > 0
+    assert metrics(1e16) == approx(metrics(1e3))
