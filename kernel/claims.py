@@ -20,6 +20,14 @@ class Holding:
     size: float = 1.0
     reference: str | None = None
 
+    def __attrs_post_init__(self) -> None:
+        # Every valuation, payout and rule reads legs through a holding, so none can meet one that it would skip.
+        if not isinstance(self.leg, Leg):
+            raise checks.InputError(
+                f"a leg is of the class {type(self.leg).__name__}, which creditsim cannot value; describe its "
+                "flows with Payments, Stream, DefaultPayment, StockPayoff or MarketValue"
+            )
+
 
 @attrs.frozen
 class Claim:

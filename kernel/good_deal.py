@@ -22,8 +22,6 @@ from .superhedging import SuperHedge
 from .surplus import Surplus
 from .valuation import claim_values
 
-_TIE = 1e-10
-
 
 @attrs.frozen(eq=False, slots=False)
 class Deal:
@@ -231,9 +229,7 @@ class GoodDeal(Rule):
         bound = float(programme.costs @ cheapest)
         if self.hedge != "least_capital":
             # Many hedges can attain the bound; the one with the least surplus ties up least capital.
-            tied = programme.solve(gains, (programme.costs, bound + _TIE))
-            improves = tied is not None and gains @ tied < gains @ cheapest - 1e3 * _TIE
-            return bound, tied if tied is not None and improves else cheapest
+            return bound, programme.break_tie(cheapest, programme.costs, gains)
         limit, given = None, self.ask_at_most if side > 0 else self.bid_at_least
         if given is not None:
             share = 1 / (1 + (self.required_return or 0))
@@ -243,6 +239,4 @@ class GoodDeal(Rule):
             raise InputError(
                 f"{name} is {given}, which no hedge reaches at this required return; relax one of the two"
             )
-        tied = None if limit else programme.solve(programme.costs, (gains, float(gains @ least) + _TIE))
-        improves = tied is not None and programme.costs @ tied < programme.costs @ least - 1e3 * _TIE
-        return bound, tied if tied is not None and improves else least
+        return bound, least if limit else programme.break_tie(least, gains, programme.costs)

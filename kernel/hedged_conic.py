@@ -12,7 +12,7 @@ from .claims import Claim, Priceable, as_claim
 from .conic import Conic, ConicQuote, distorted_weights, sampled_payoffs
 from .distortions import Curve, check_distortion
 from .distributions import default_masses, normal_masses, share_gain, split_share, steep_cuts
-from .hedges import Hedge, as_hedges, linear_programme, portfolio, priced
+from .hedges import Hedge, StalledError, as_hedges, linear_programme, portfolio, priced
 from .models import Beliefs, Model
 from .payouts import DefaultAt, payout
 from .quadrature import NODES, WEIGHTS
@@ -132,9 +132,13 @@ def _best_hedge(
             *zip(best - radius * units, best + radius * units, strict=True),
             *[(None, None)] * (count + 1),
         ]
-        found = linear_programme(
-            objective, np.vstack([*rows, *costs]), np.append(limits, np.zeros(2 * count)), bounds
-        )
+        try:
+            found = linear_programme(
+                objective, np.vstack([*rows, *costs]), np.append(limits, np.zeros(2 * count)), bounds
+            )
+        except StalledError as error:
+            checks.warn(f"the quote is that of the best hedge found so far: {error}")
+            break
         if found is None or -objective @ found - best_value < 1e-8:
             break
         sizes = found[:count]

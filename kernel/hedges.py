@@ -12,8 +12,26 @@ from .claims import Claim, Contract, as_claim
 from .models import Beliefs, model_of
 from .valuation import price
 
-_NUMERICAL_TROUBLE = 4
+_SOLVED, _INFEASIBLE, _UNBOUNDED = 0, 2, 3  # scipy's statuses; the others say nothing of the problem
+# The scale of the costs, the method and whether to presolve. HiGHS can stall on costs that are all but zero,
+# which then solve in other units; and its presolve may not say which of unbounded and infeasible a problem is.
+_ATTEMPTS = (
+    (1.0, "highs-ds", True),
+    (1e6, "highs-ds", True),
+    (1.0, "highs-ipm", True),
+    (1.0, "highs-ds", False),
+)
 _FORMS = "give an instrument alone, (instrument, price) or (instrument, bid, ask)"
+
+
+class StalledError(InputError):
+    """The solver gave up on a linear programme. That is no evidence of arbitrage."""
+
+    def __str__(self) -> str:
+        return (
+            f"the solver stalled on these hedges ({self.args[0]}); "
+            "drop hedges that nearly repeat one another, or round their prices"
+        )
 
 
 class Hedge(NamedTuple):
@@ -65,13 +83,18 @@ def portfolio(claims: Sequence[Claim], sizes: Array) -> Claim:
 
 
 def linear_programme(costs: Array, rows: Array, limits: Array, bounds: Any) -> Array | None:
-    """The x that minimises costs @ x with rows @ x <= limits, by HiGHS; None if unbounded or infeasible."""
+    """The x that minimises costs @ x with rows @ x <= limits, by HiGHS; None if unbounded or infeasible.
+
+    Raises `StalledError` if HiGHS cannot tell.
+    """
     from scipy.optimize import linprog
 
-    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    # HiGHS can stall on costs that are all but zero; the same problem in other units then solves.
-    for scale, method in ((1.0, "highs-ds"), (1e6, "highs-ds"), (1.0, "highs-ipm")):
+    tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    for scale, method, presolve in _ATTEMPTS:
+        options = {**tolerances, "presolve": presolve}
         found = linprog(scale * costs, rows, limits, bounds=bounds, method=method, options=options)
-        if found.status != _NUMERICAL_TROUBLE:
-            break
-    return np.asarray(found.x) if found.success else None
+        if found.status == _SOLVED:
+            return np.asarray(found.x)
+        if found.status in (_INFEASIBLE, _UNBOUNDED):
+            return None
+    raise StalledError(f"HiGHS status {found.status}")

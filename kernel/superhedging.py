@@ -7,14 +7,15 @@ import attrs
 import numpy as np
 
 from .arrays import Array
-from .checks import InputError
+from .checks import InputError, warn
 from .claims import Claim
-from .hedges import linear_programme, portfolio
+from .hedges import StalledError, linear_programme, portfolio
 from .models import Model
 from .payouts import DefaultAt, payout
 from .profiles import Profile
 
 _SLACK = 1e-10
+_TIE = 1e-10
 
 
 class ArbitrageError(InputError):
@@ -89,11 +90,30 @@ class SuperHedge:
         return found
 
     def cheapest(self) -> Array:
-        """The super-hedge of least cost. Cash alone always covers, so only arbitrage can make that fail."""
-        if (found := self.solve(self.costs)) is not None:
-            return found
+        """The super-hedge of least cost. Cash alone always covers, so there is one unless there is arbitrage."""
+        try:
+            found = self.solve(self.costs)
+        except StalledError:
+            self._refuse_arbitrage()
+            raise
+        if found is None:
+            self._refuse_arbitrage()
+            found = self.solve(self.costs)  # the search for arbitrage has added the times that were missing
+        if found is None:
+            raise StalledError("it finds neither a cheapest hedge nor an arbitrage")
+        return found
+
+    def _refuse_arbitrage(self) -> None:
+        """Only a portfolio that shows a profit counts as arbitrage."""
         free = self.solve(self.costs, for_arbitrage=True)
-        assert free is not None
-        if self.costs @ free > -_SLACK and (found := self.solve(self.costs)) is not None:
-            return found
-        raise ArbitrageError(self.notionals(free), float(free[0]), float(-self.costs @ free))
+        if free is not None and (profit := float(-self.costs @ free)) >= _SLACK:
+            raise ArbitrageError(self.notionals(free), float(free[0]), profit)
+
+    def break_tie(self, best: Array, first: Array, second: Array) -> Array:
+        """Of the hedges that are as good as `best` in the objective `first`, the least in `second`."""
+        try:
+            tied = self.solve(second, (first, float(first @ best) + _TIE))
+        except StalledError as error:
+            warn(f"the hedge is valid, but an equally good one may give a tighter price: {error}")
+            return best
+        return tied if tied is not None and second @ tied < second @ best - 1e3 * _TIE else best
