@@ -34,7 +34,7 @@ class Indifference(Rule):
     horizon: float | None = attrs.field(default=None, validator=checks.optional(checks.future_time))
 
     def holding(self, inventory: tuple[Position, ...], horizon: float | None) -> "Indifference":
-        return Indifference(self.risk_aversion, self.inventory + inventory, self.horizon or horizon)
+        return attrs.evolve(self, inventory=self.inventory + inventory, horizon=self.horizon or horizon)
 
     def bid(self, claim: Claim, model: Beliefs) -> float:
         return sum(each.value(1.0) for each in self._schedules(claim, model))

@@ -242,5 +242,9 @@ def liquidity_betas(
     covariances = [
         np.cov([gain[lags:], surprises(cost), *common]) for gain, cost in zip(gains.T, paid.T, strict=True)
     ]
+    if risk_premium is not None and riskless_return:
+        checks.warn(
+            f"riskless_return is {riskless_return}, but is not used when risk_premium is given; drop one"
+        )
     premium = float((market - market_paid).mean() - riskless_return) if risk_premium is None else risk_premium
     return LiquidityBetas.from_covariance(covariances, paid.mean(axis=0), premium)
