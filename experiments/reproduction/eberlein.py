@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from ... import kernel as k
 from ...instruments import Bond, ZeroBond
-from .exhibits import MISPRINT, NOT_REPRODUCIBLE, REPRODUCES, Catalogue, Exhibit, Panel, Row, rows
+from .exhibits import DIFFERS, NOT_REPRODUCIBLE, REPRODUCES, Catalogue, Exhibit, Panel, Row, rows
 
 DATES = ("Aug 2008", "Nov 2008", "Mar 2009", "Jun 2009", "Sep 2009")
 STRESS_LEVELS = (0.25, 0.5, 0.75, 1.0)
@@ -67,7 +67,7 @@ def asset_and_liability() -> Exhibit:
     chances, found = np.linspace(0.001, 0.2, 41), []
     for stress, bond_yield, chance, liability, status in (
         (0.75, 0.07, "0.0078", "5689", REPRODUCES),
-        (0.75, 0.12, "0.1062", "5643", MISPRINT),
+        (0.75, 0.12, "0.1062", "5643", DIFFERS),
         (0.5, 0.07, "0.0195", "5682", REPRODUCES),
         (0.5, 0.12, "0.1775", "5447", REPRODUCES),
     ):

@@ -12,10 +12,19 @@ from numpy.typing import ArrayLike
 from ..style import MARKERS, look, styled
 
 REPRODUCES, OTHER_INPUTS = "reproduces", "reproduces with other inputs"
-MISPRINT, NOT_REPRODUCIBLE, UNPRINTED = "misprint", "not reproducible", "no printed values"
+MISPRINT, DIFFERS = "misprint", "differs"
+NOT_REPRODUCIBLE, UNPRINTED = "not reproducible", "no printed values"
 NO_LONGER = "should reproduce, but does not"
 # An exhibit takes the first of these that any of its rows has.
-_PRECEDENCE = (NO_LONGER, NOT_REPRODUCIBLE, OTHER_INPUTS, MISPRINT, REPRODUCES)
+_PRECEDENCE = (NO_LONGER, NOT_REPRODUCIBLE, OTHER_INPUTS, DIFFERS, MISPRINT, REPRODUCES)
+
+
+@attrs.frozen
+class Slip:
+    """How a paper's own printed numbers show that one of them is a slip, and the value `meant` if they fix it."""
+
+    proof: str
+    meant: str | None = None
 
 
 @attrs.frozen
@@ -27,11 +36,25 @@ class Row:
     computed: float = attrs.field(converter=float)
     status: str = REPRODUCES
     slack: float = 0.0  # the tolerance, where it is wider than rounding
+    slip: Slip | None = None
 
     def __attrs_post_init__(self) -> None:
         # Why a number differs is our judgement, but that one agrees is settled by computing it.
         if self.status in (REPRODUCES, OTHER_INPUTS) and not self.agrees:
             object.__setattr__(self, "status", NO_LONGER)
+        if self.status == MISPRINT and not self._is_shown_to_be_a_slip:
+            object.__setattr__(self, "status", DIFFERS)
+
+    @property
+    def _is_shown_to_be_a_slip(self) -> bool:
+        if self.slip is None:
+            return False
+        return self.slip.meant is None or self._is_near(self.slip.meant)
+
+    @property
+    def proof(self) -> str:
+        """What shows a misprint to be one; empty for any other status."""
+        return self.slip.proof if self.slip and self.status == MISPRINT else ""
 
     @property
     def decimals(self) -> int:
@@ -43,7 +66,10 @@ class Row:
 
     @property
     def agrees(self) -> bool:
-        return abs(self.computed - float(self.printed)) <= self.tolerance * (1 + 1e-9)
+        return self._is_near(self.printed)
+
+    def _is_near(self, number: str) -> bool:
+        return abs(self.computed - float(number)) <= self.tolerance * (1 + 1e-9)
 
 
 def rows(
@@ -90,10 +116,10 @@ class Exhibit:
     def comparison(self) -> pd.DataFrame:
         return pd.DataFrame(
             [
-                (row.quantity, float(row.printed), row.computed, row.tolerance, row.status)
+                (row.quantity, float(row.printed), row.computed, row.tolerance, row.status, row.proof)
                 for row in self.rows
             ],
-            columns=["quantity", "printed", "computed", "tolerance", "status"],
+            columns=["quantity", "printed", "computed", "tolerance", "status", "proof"],
         )
 
     @property

@@ -35,9 +35,11 @@ _INTRODUCTION = (
     " Kim's thesis; Walker (2010); Michielon et al.; and Eberlein, Gehrig and Madan. The survey is that of"
     " Brigo, Predescu and Capponi (2010). Names follow the papers' numbering.",
     "A number reproduces if it is within the tolerance shown, which is half its last digit unless the note gives"
-    " a reason for more. 'Other inputs' are fitted or inferred, not stated in the paper. 'Misprint' marks a"
-    " number, or the inputs stated for it, that the paper's other results contradict. Curves are redrawn from"
-    " the stated inputs, and are not compared with the printed pictures.",
+    " a reason for more. 'Other inputs' are fitted or inferred, not stated in the paper. Curves are"
+    " redrawn from the stated inputs, and are not compared with the printed pictures.",
+    "'Misprint' marks a number that the paper's own printed numbers show to be a slip, and the note says how."
+    " 'Differs' says only that the stated inputs give us another number; the cause may lie on either side."
+    " 'Not reproducible' adds that we looked for other inputs or conventions, and found none that fit.",
 )
 
 
@@ -108,6 +110,9 @@ def _gallery(exhibits: Mapping[str, Exhibit], pictures: Mapping[str, bytes]) -> 
             else:
                 blocks.append([picture])
             title, note = f"{name}: printed and computed", ""
+        for row in exhibit.rows:
+            if row.proof:
+                note = f"{note} Why {row.printed} is a misprint: {row.proof}".strip()
         if exhibit.rows:
             header = ["Quantity", "Status", "Printed", "Computed", "Tolerance"]
             blocks.append(Listing(title, header, list(map(_cells, exhibit.rows)), labels=2, note=note))

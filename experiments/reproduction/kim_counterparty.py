@@ -8,7 +8,18 @@ from numpy.typing import ArrayLike
 
 from ... import kernel as k
 from ...instruments import CDS, BondTRS, Call, CallSpread, Forward, Instrument
-from .exhibits import MISPRINT, NOT_REPRODUCIBLE, OTHER_INPUTS, Catalogue, Exhibit, Panel, Row, rows
+from .exhibits import (
+    DIFFERS,
+    MISPRINT,
+    NOT_REPRODUCIBLE,
+    OTHER_INPUTS,
+    Catalogue,
+    Exhibit,
+    Panel,
+    Row,
+    Slip,
+    rows,
+)
 
 SPOT, VALUE, UPFRONT = "Share price (currency)", "Value (currency)", "Upfront (fraction of notional)"
 OTHER_HAZARD = "Counterparty's hazard (% a year)"
@@ -97,7 +108,7 @@ def spread_table() -> Exhibit:
         (0.01, "-0.1326 -0.1526 -0.1515 -0.1516"),
     ):
         label, stated = f"Half-width {width}", _rule().value(_spread(width), _equity(10)).price
-        found.append(Row(f"{label}, stated inputs, limit", printed.split()[-1], stated, MISPRINT))
+        found.append(Row(f"{label}, stated inputs, limit", printed.split()[-1], stated, DIFFERS))
         found += _iterates(label, printed, (_rule(0, 0.1), _spread(width), _fitted_equity(10)))
     return Exhibit("Iterates for a call spread", f"{EQUITY_INPUTS}. {FITTED_EQUITY_INPUTS}", rows=found)
 
@@ -105,7 +116,7 @@ def spread_table() -> Exhibit:
 def forward_table() -> Exhibit:
     printed = "8.6900 7.6124 7.6777 7.6751 7.6752"
     found = [
-        Row("Stated inputs, limit", "7.6752", _rule().value(FORWARD, _equity(20)).price, MISPRINT),
+        Row("Stated inputs, limit", "7.6752", _rule().value(FORWARD, _equity(20)).price, DIFFERS),
         *_iterates("Forward", printed, (_rule(0, 0.1), FORWARD, _fitted_equity(20))),
     ]
     return Exhibit("Iterates for a forward", f"{EQUITY_INPUTS}. {FITTED_EQUITY_INPUTS}", rows=found)
@@ -113,12 +124,16 @@ def forward_table() -> Exhibit:
 
 def cds_table() -> Exhibit:
     rule, found = _rule(other=0.25), []
-    for hazard, printed, status in ((0.02, "-0.1516", MISPRINT), (0.1, "0.04560", NOT_REPRODUCIBLE)):
+    copied = Slip("The column repeats, digit for digit, that of a call spread in Table 2.2.")
+    for hazard, printed, status, slip in (
+        (0.02, "-0.1516", MISPRINT, copied),
+        (0.1, "0.04560", NOT_REPRODUCIBLE, None),
+    ):
         stated = rule.value(SWAP, k.Model(0.02, k.OU(hazard, 0.05, 0.03, 0.035), 0.0)).price
-        found.append(Row(f"OU at {hazard:.0%}, stated inputs, limit", printed, stated, status))
+        found.append(Row(f"OU at {hazard:.0%}, stated inputs, limit", printed, stated, status, slip=slip))
     for hazard, printed in ((0.02, "-0.1130 -0.1131 -0.1130"), (0.1, "0.1569 0.1176 0.1248 0.1238 0.1239")):
         label, stated = f"CIR at {hazard:.0%}", rule.value(SWAP, _credit(hazard)).price
-        found.append(Row(f"{label}, stated inputs, limit", printed.split()[-1], stated, MISPRINT))
+        found.append(Row(f"{label}, stated inputs, limit", printed.split()[-1], stated, DIFFERS))
         fitted = k.Model(0.05, k.CIR(hazard, 0.05, 0.05, 0.05), 0.0)
         found += _iterates(label, printed, (_rule(0, 0.2), evolve(SWAP, coupon=0.05), fitted))
     note = (

@@ -10,7 +10,19 @@ from ... import kernel as k
 from ...agents import Investor
 from ...instruments import Instrument, StylisedCDS, ZeroBond
 from ...markets import posted_price, request_for_quote
-from .exhibits import MISPRINT, NOT_REPRODUCIBLE, OTHER_INPUTS, REPRODUCES, Catalogue, Exhibit, Panel, rows
+from .exhibits import (
+    DIFFERS,
+    MISPRINT,
+    NOT_REPRODUCIBLE,
+    OTHER_INPUTS,
+    REPRODUCES,
+    Catalogue,
+    Exhibit,
+    Panel,
+    Row,
+    Slip,
+    rows,
+)
 
 VOLUME, PRICE, UNIT_PRICE = "Volume (contracts)", "Total price (currency)", "Price (currency a contract)"
 Traits = tuple[float, float]  # risk aversion and hazard
@@ -102,7 +114,7 @@ def posted_bond() -> Exhibit:
     found = [
         *rows("Buyer's {}, fitted inputs", labels, "5.0261 0.3526", bought, OTHER_INPUTS),
         *rows("Seller's {}, fitted inputs", labels, "4.6206 0.3516", sold, OTHER_INPUTS),
-        *rows("Seller's {}, stated inputs", labels, "4.6206 0.3516", stated, MISPRINT),
+        *rows("Seller's {}, stated inputs", labels, "4.6206 0.3516", stated, DIFFERS),
     ]
     note = f"{POSTED_BOND.note} With the stated inputs the buyer's demand has no limit."
     return Exhibit("Optimal bond positions at a posted price", note, [left, right], found)
@@ -174,7 +186,7 @@ def shared_bond(title: str, *cases: tuple[tuple[Traits, Traits], str]) -> Exhibi
     for place, (sellers, printed) in zip(("Left", "Right"), cases, strict=True):
         fitted, stated = (each.volumes((0.5, 0.05), sellers) for each in (SHARED_BOND, BOND))
         found += rows(place + ", seller {}, fitted inputs", (1, 2), printed, fitted, OTHER_INPUTS)
-        misfits = rows(place + ", seller {}, stated inputs", (1, 2), printed, stated, MISPRINT)
+        misfits = rows(place + ", seller {}, stated inputs", (1, 2), printed, stated, DIFFERS)
         found += [row for row in misfits if float(row.printed)]  # no trade is no trade under either
     panels = [_two_sellers(SHARED_BOND, sellers) for sellers, _ in cases]
     return Exhibit(title, f"{SHARED_BOND.note} {_SECTIONS}", panels, found)
@@ -183,12 +195,17 @@ def shared_bond(title: str, *cases: tuple[tuple[Traits, Traits], str]) -> Exhibi
 def shared_cds() -> Exhibit:
     cases = ((0.2, 0.03), (0.5, 0.03)), ((0.5, 0.03), (0.5, 0.035))
     left, right = (SWAP.volumes((0.5, 0.05), sellers) for sellers in cases)
+    slip = Slip(
+        "Sellers with one belief share in inverse ratio to their risk aversions, 0.2 and 0.5. So the printed"
+        " 1.1011 requires 0.4404, which differs in one digit.",
+        "0.4404",
+    )
     found = [
         *rows("Left, seller {}", [1], "1.1011", left[0], REPRODUCES, slack=3e-4),
-        *rows("Left, seller {}", [2], "0.4304", left[1], MISPRINT),
+        Row("Left, seller 2", "0.4304", left[1], MISPRINT, slack=3e-4, slip=slip),
         *rows("Right, seller {}", (1, 2), "0.7207 0.5205", right, NOT_REPRODUCIBLE),
     ]
-    note = f"{SWAP.note} {_SECTIONS} The optimum is flat, and the left volumes must be in the ratio 2.5."
+    note = f"{SWAP.note} {_SECTIONS} The optimum is flat."
     return Exhibit("A CDS from two sellers", note, [_two_sellers(SWAP, sellers) for sellers in cases], found)
 
 

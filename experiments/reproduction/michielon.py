@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ... import kernel as k
 from ...instruments import StandardCDS
-from .exhibits import MISPRINT, NOT_REPRODUCIBLE, OTHER_INPUTS, Catalogue, Exhibit, Panel, Row, rows
+from .exhibits import MISPRINT, NOT_REPRODUCIBLE, OTHER_INPUTS, Catalogue, Exhibit, Panel, Row, Slip, rows
 
 TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y")
 BIDS = np.array([-33, -74, -149, -192, -221, -219, -162, -73]) / 1e4
@@ -36,7 +36,8 @@ def _fit(distortion: str) -> k.BidAskFit:
 def widths() -> Exhibit:
     relative = 100 * np.abs((ASKS - BIDS) / ((ASKS + BIDS) / 2))
     found = rows("{} (%)", TENORS[:-1], "23.73 8.45 16.73 12.74 10.98 10.07 52.14", relative[:-1])
-    found.append(Row("10Y (%)", "932.08", relative[-1], MISPRINT))
+    slip = Slip("The bid and ask printed in the same row give 923.08, so two digits are swapped.", "923.08")
+    found.append(Row("10Y (%)", "932.08", relative[-1], MISPRINT, slip=slip))
     return Exhibit("Width over mid", "These are data, so only the arithmetic is checked.", rows=found)
 
 

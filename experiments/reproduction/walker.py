@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ... import kernel as k
-from .exhibits import MISPRINT, NOT_REPRODUCIBLE, Catalogue, Exhibit, Panel, Row, rows
+from .exhibits import DIFFERS, NOT_REPRODUCIBLE, Catalogue, Exhibit, Panel, Row, rows
 from .walker_tables import (
     CAPITAL,
     COUPON,
@@ -139,11 +139,12 @@ def expected_return() -> Exhibit:
     found = [
         *rows("Good-deal {} (%)", SIDES, "30.56 36.74", [100 * quote.bid, 100 * quote.ask]),
         Row("Break-even, vanilla (%)", "33.03", 100 * good_deal(hedge="vanilla").ask_side.break_even),
-        Row("Break-even ask (%)", "36.06", ask, MISPRINT),
-        Row("Least gap from bid to ask (%)", "4.29", ask - bid, MISPRINT),
+        Row("Break-even ask (%)", "36.06", ask, DIFFERS),
+        Row("Least gap from bid to ask (%)", "4.29", ask - bid, DIFFERS),
     ]
     panels = _by_price(RETURN, lambda deal, capital: {"": 100 * (deal.mean_surplus / capital - 1)}, 0.5)
-    return Exhibit("Expected return by price", NOTE, panels, found)
+    note = f"{NOTE} Figure 6 prints the same break-even ask as 36.16; the least gap follows from 36.06."
+    return Exhibit("Expected return by price", note, panels, found)
 
 
 def capital() -> Exhibit:

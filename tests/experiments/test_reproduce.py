@@ -7,9 +7,18 @@ from pytest import approx
 
 from creditsim import kernel as k
 from creditsim.experiments.reproduction import reproduce
-from creditsim.experiments.reproduction.exhibits import NO_LONGER, OTHER_INPUTS, REPRODUCES, Row
+from creditsim.experiments.reproduction.exhibits import (
+    MISPRINT,
+    NO_LONGER,
+    OTHER_INPUTS,
+    REPRODUCES,
+    Row,
+    Slip,
+)
 from creditsim.experiments.reproduction.gallery import EXHIBITS, PAPERS, chosen
 from creditsim.experiments.reproduction.walker_tables import good_deal
+
+MISPRINTS = {"kim-table-2.4": ["-0.1516"], "kim-3.10": ["0.4304"], "michielon-table-1": ["932.08"]}
 
 
 @pytest.mark.parametrize("name", EXHIBITS)
@@ -21,6 +30,7 @@ def test_each_status_is_true_of_its_numbers(name):
     for row in exhibit.rows:
         assert row.status != NO_LONGER, row
         assert row.agrees == (row.status in (REPRODUCES, OTHER_INPUTS)), row
+    assert [row.printed for row in exhibit.rows if row.status == "misprint"] == MISPRINTS.get(name, [])
     for panel in exhibit.panels:
         assert panel.x_label.endswith(")")
         assert panel.y_label.endswith(")")
@@ -30,6 +40,20 @@ def test_the_tolerance_is_half_the_last_printed_digit():
     assert Row("", "0.120", 0.1204).agrees
     assert not Row("", "0.120", 0.1206).agrees
     assert Row("", "0.120", 0.1206, slack=0.001).agrees
+
+
+def test_a_misprint_needs_a_proof_that_our_number_bears_out():
+    swapped = Slip("two digits are swapped", meant="1.23")
+    assert Row("", "1.32", 1.23, MISPRINT, slip=swapped).status == "misprint"
+    assert Row("", "1.32", 1.25, MISPRINT, slip=swapped).status == "differs"
+    assert Row("", "1.32", 1.23, MISPRINT).status == "differs"
+
+
+def test_the_page_and_the_table_say_how_a_misprint_is_shown(tmp_path):
+    gallery = reproduce("michielon-table-1", tmp_path)
+    assert "two digits are swapped" in gallery.read_text("utf-8")
+    proofs = pd.read_csv(tmp_path / "comparison.csv").set_index("printed").proof.dropna()
+    assert proofs.index.tolist() == [932.08]
 
 
 def test_the_hedged_position_touches_zero_and_never_loses():
@@ -55,7 +79,7 @@ def test_the_folder_and_overwriting(tmp_path):
     assert (tmp_path / "eberlein-1.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "eberlein-1.pdf").read_bytes().startswith(b"%PDF")
     assert set(pd.read_csv(tmp_path / "eberlein-1.csv").series) == {"asset (bid)", "liability (ask)"}
-    assert pd.read_csv(tmp_path / "comparison.csv").query("status == 'misprint'").printed.tolist() == [5643]
+    assert pd.read_csv(tmp_path / "comparison.csv").query("status == 'differs'").printed.tolist() == [5643]
     assert all(text in gallery.read_text("utf-8") for text in ("5643", "5646.3", "data:image/png"))
 
     with pytest.raises(k.InputError, match="earlier results"):
