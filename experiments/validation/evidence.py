@@ -15,6 +15,7 @@ from ...markets import Agreement, Market, Trade
 from ...markets.layout import Layout
 from ...markets.simulation import run_batch
 
+LEDGER, GRID, OPTIMISER = "market ledger", "fine grid", "brute force"
 _VALUES_A_BATCH = 3_000_000
 
 
@@ -23,6 +24,8 @@ class Check:
     """`formula` against the mean of `sample`, whose entries are independent draws, or against one brute-force value.
 
     `bias` is the error that the evidence itself may have, such as that of a time step.
+    `largest_event` is the most that one event, such as a default, can move a draw, in the units of the draws.
+    It lets `validate` allow for events that the sample happens to lack.
     """
 
     name: str
@@ -30,6 +33,9 @@ class Check:
     sample: Array = attrs.field(converter=frozen_array, validator=checks.finite.each)
     method: str = "simulation"
     bias: float = attrs.field(default=0.0, validator=checks.non_negative)
+    largest_event: float | None = attrs.field(
+        default=None, kw_only=True, validator=checks.optional(checks.non_negative)
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.sample.ndim > 1 or 1 < self.sample.size < 100 or not self.sample.size:
@@ -47,8 +53,9 @@ def ledger_payouts(
     agents = [Investor(name, cash=1e6) for name in [*contracts, "seller"]]
     trades = [Trade(name, "seller", name, 1.0, price=0.0) for name in contracts]
     world = World({listed[0].reference or "name": model})
+    maturity = max(each.claim(world).maturity for each in listed)
     # A few days more than the last maturity, for a payment moved off a weekend.
-    days = int(max(each.claim(world).maturity for each in listed) * DAYS_A_YEAR) + 4
+    days = int(maturity * DAYS_A_YEAR) + 4
     market = Market(
         world,
         agents,
@@ -60,8 +67,16 @@ def ledger_payouts(
         followed_sets=0,
     )
     layout, batch, found = Layout(market), max(_VALUES_A_BATCH // days, 1), []
+    defaults = 0
     for first in range(0, checks.whole_number("paths", paths, 1, 10**8), batch):
-        flows = run_batch(layout, Streams(seed, min(batch, paths - first), first)).cash_flows
+        record = run_batch(layout, Streams(seed, min(batch, paths - first), first))
+        defaults += sum(int((each.default_time <= maturity).sum()) for each in record.names.values())
+        flows = record.cash_flows
         found.append(np.sum([cash[:-1] for reason, cash in flows.items() if reason != "interest"], axis=0))
     payouts = np.concatenate(found, axis=1)
+    if not defaults and model.survival(maturity) < 1 and np.ptp(payouts, axis=1).any():
+        checks.warn(
+            f"none of {paths:,} paths has a default, which these varying payouts do not show; "
+            "add paths, or give their Check a largest_event, or a right formula may fail"
+        )
     return payouts if isinstance(instruments, list) else payouts[0]

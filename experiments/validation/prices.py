@@ -22,12 +22,11 @@ from ...instruments import (
     ZeroBond,
 )
 from ...kernel.simulation import sample_claims
-from .evidence import Check, ledger_payouts
+from .evidence import LEDGER, Check, ledger_payouts
 
-LEDGER = "market ledger"
-_CURVE = k.DiscountCurve([0.4, 2], [0.99, 0.9])
+CURVE = k.DiscountCurve([0.4, 2], [0.99, 0.9])
 _STEPS = k.PiecewiseHazard([0.3, 0.7, 2], [0.15, 0.4, 0.25])
-_LAWS = {
+LAWS = {
     "flat": k.FlatHazard(0.3),
     "piecewise": _STEPS,
     "linear": k.LinearHazard([0.3, 1], [0.1, 0.5]),
@@ -36,7 +35,7 @@ _LAWS = {
     "shifted CIR": k.CIR(0.08, 0.5, 0.1, 0.4).shifted_to(_STEPS),
     "OU": k.OU(0.1, 0.3, 0.1, 0.2),
 }
-_INSTRUMENTS: dict[str, Instrument] = {
+INSTRUMENTS: dict[str, Instrument] = {
     "ZeroBond": ZeroBond(1),
     "Bond": Bond([0.5, 1], [0.1, 1.1], face=1),
     "CDS": CDS(1, 0.3, frequency=2),
@@ -55,29 +54,29 @@ _INSTRUMENTS: dict[str, Instrument] = {
 
 
 def closed_forms(paths: int, seed: int) -> Iterator[Check]:
-    for own_seed, (label, law) in enumerate(_LAWS.items(), seed):
-        model, listed = k.Model(_CURVE, law, 0.35, k.Stock(10, 0.25, 0.01)), list(_INSTRUMENTS.values())
+    for own_seed, (label, law) in enumerate(LAWS.items(), seed):
+        model, listed = k.Model(CURVE, law, 0.35, k.Stock(10, 0.25, 0.01)), list(INSTRUMENTS.values())
         if isinstance(law, k.OU):  # it goes below zero, which a market refuses
             values, weights = sample_claims([each.claim(model) for each in listed], model, paths, own_seed)
             samples, method = values * weights, "weighted paths"
         else:
             samples, method = ledger_payouts(listed, model, paths, own_seed), LEDGER
-        for (name, instrument), sample in zip(_INSTRUMENTS.items(), samples, strict=True):
+        for (name, instrument), sample in zip(INSTRUMENTS.items(), samples, strict=True):
             yield Check(f"{name}, {label} hazard", k.price(instrument, model), sample, method)
 
 
 def standard_model(paths: int, seed: int) -> Iterator[Check]:
     strip = [StandardCDS("2024-05-14", tenor, spread) for tenor, spread in (("6M", 0.1), ("1Y", 0.16))]
-    to_settlement = _CURVE.factor(3 / 365)
-    upfront = k.upfront(strip[0], 0.25, _CURVE, 0.4)
-    quoted = [strip[0], attrs.evolve(strip[0], coupon=k.quoted_spread(strip[0], upfront.clean, _CURVE, 0.4))]
+    to_settlement = CURVE.factor(3 / 365)
+    upfront = k.upfront(strip[0], 0.25, CURVE, 0.4)
+    quoted = [strip[0], attrs.evolve(strip[0], coupon=k.quoted_spread(strip[0], upfront.clean, CURVE, 0.4))]
     samples = (
-        ledger_payouts(list(quoted), k.Model(_CURVE, k.FlatHazard(upfront.hazard), 0.4), paths, seed)
+        ledger_payouts(list(quoted), k.Model(CURVE, k.FlatHazard(upfront.hazard), 0.4), paths, seed)
         / to_settlement
     )
     yield Check("Cash upfront for a quoted spread", upfront.cash, samples[0], LEDGER)
     yield Check("No clean value at the quoted spread", 0.0, samples[1] + quoted[1].accrued, LEDGER)
-    model = k.Model(_CURVE, k.bootstrap(strip, par_spreads=[0.1, 0.16], rate=_CURVE, recovery=0.4), 0.4)
+    model = k.Model(CURVE, k.bootstrap(strip, par_spreads=[0.1, 0.16], rate=CURVE, recovery=0.4), 0.4)
     samples = ledger_payouts(list(strip), model, paths, seed)
     for cds, sample in zip(strip, samples, strict=True):
         yield Check(f"Bootstrap reprices {cds.tenor}", 0.0, sample / to_settlement + cds.accrued, LEDGER)

@@ -1,24 +1,30 @@
-"""Checks of the two-price rules, of trading and of clearing. All parameters are assumed."""
+"""Checks of the two-price rules and of trading. All parameters are assumed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 from scipy.optimize import linprog, minimize_scalar
+from scipy.special import ndtr, ndtri
 
 from ... import kernel as k
-from ...agents import CCP, Dealer, Investor, Seller
+from ...agents import Investor, Seller
 from ...instruments import CDS, Bond, Call, Put, StylisedCDS, ZeroBond
-from ...kernel.distortions import FAMILIES
 from ...kernel.payouts import DefaultAt, payout
-from ...markets import best_terms, clear, margin_sensitivity, request_for_quote
-from .evidence import Check, ledger_payouts
+from ...markets import request_for_quote
+from .evidence import GRID, LEDGER, OPTIMISER, Check, ledger_payouts
 from .fixed_point import CASES, STEP_BIAS, bilateral_layout, ledger_adjustments
-from .prices import LEDGER
 
 _MODEL = k.Model(0.03, k.FlatHazard(0.4), 0.3, k.Stock(10, 0.25))
-_GRID, _OPTIMISER = "fine grid", "brute force"
+# Each family at a stress level, written out again: the kernel's own would agree with any slip in them.
+_DISTORTIONS: dict[str, Callable[[Any, float], Any]] = {
+    "minvar": lambda chance, stress: 1 - (1 - chance) ** (1 + stress),
+    "maxvar": lambda chance, stress: chance ** (1 / (1 + stress)),
+    "minmaxvar": lambda chance, stress: 1 - (1 - chance ** (1 / (1 + stress))) ** (1 + stress),
+    "maxminvar": lambda chance, stress: (1 - (1 - chance) ** (1 + stress)) ** (1 / (1 + stress)),
+    "wang": lambda chance, stress: ndtr(ndtri(chance) + stress),
+}
 
 
 def _on_a_grid(instrument: Any, model: k.Model, recovery: float | None = None) -> tuple[Any, Any]:
@@ -28,6 +34,13 @@ def _on_a_grid(instrument: Any, model: k.Model, recovery: float | None = None) -
     return payout(instrument.claim(model), model, DefaultAt(model, times), recovery), -np.diff(
         model.survival(edges), append=0
     )
+
+
+def _distorted_mean(values: Any, chances: Any, family: str, stress: float) -> float:
+    """The greatest value, less the integral of the distorted distribution function up to it."""
+    order = np.argsort(values)
+    below = _DISTORTIONS[family](np.cumsum(chances[order])[:-1].clip(0, 1), stress)
+    return float(values.max() - below @ np.diff(values[order]))
 
 
 def conic(paths: int, seed: int) -> Iterator[Check]:
@@ -51,12 +64,17 @@ def conic(paths: int, seed: int) -> Iterator[Check]:
     hedged = k.HedgedConic(k.MinVar(1), [ZeroBond(1)]).quote(cds, _MODEL)
     net = one + hedged.bid_hedge[0] * (bond - k.price(ZeroBond(1), _MODEL))
     yield Check("Conic bid after a hedge", hedged.bid, net.reshape(-1, 2).min(axis=1), LEDGER)
-    for name, family in FAMILIES.items():
-        fit = k.calibrate_bid_ask([cds], [0.1], [0.16], 0.03, 0.3, family)
+    for name in _DISTORTIONS:
+        fit = k.calibrate_bid_ask([cds], [0.1], [0.16], 0.03, 0.3, name)
         values, chances = _on_a_grid(cds, fit.model())
-        found = k.choquet(values, family(float(fit.stress_levels[0])), chances)
-        yield Check(f"Calibrated bid, {name}", 0.1, found.bid, _GRID, bias=1e-8)
-        yield Check(f"Calibrated ask, {name}", 0.16, found.ask, _GRID, bias=1e-8)
+        stress = float(fit.stress_levels[0])
+        bid = _distorted_mean(values, chances, name, stress)
+        ask = -_distorted_mean(-values, chances, name, stress)
+        yield Check(f"Calibrated bid, {name}", 0.1, bid, GRID, bias=1e-8)
+        yield Check(f"Calibrated ask, {name}", 0.16, ask, GRID, bias=1e-8)
+    values, chances = _on_a_grid(cds, _MODEL)
+    bid = _distorted_mean(values, chances, "wang", 0.5)
+    yield Check("Conic bid of a sample", k.choquet(values, k.Wang(0.5), chances).bid, bid, GRID, bias=1e-8)
 
 
 def good_deal(paths: int, seed: int) -> Iterator[Check]:
@@ -85,7 +103,7 @@ def good_deal(paths: int, seed: int) -> Iterator[Check]:
             side * np.array([1, *upfronts]), -side * grid[:, :-1], -side * grid[:, -1], bounds=(None, None)
         )
         bound = quote.upper_bound if side > 0 else quote.lower_bound
-        yield Check(f"No-arbitrage bound, {name}", bound, side * cheapest.fun, _GRID, bias=1e-5)
+        yield Check(f"No-arbitrage bound, {name}", bound, side * cheapest.fun, GRID, bias=1e-5)
 
 
 def liquidity(paths: int, seed: int) -> Iterator[Check]:
@@ -135,6 +153,17 @@ def liquidity(paths: int, seed: int) -> Iterator[Check]:
     )
 
 
+def _bond_certainty(size: float, aversion: float, hazard: float) -> float:
+    """The certainty equivalent of `size` one-year bonds, beside the best holdings of the two shares.
+
+    While the name lives, its share lowers the expected disutility at half its squared Sharpe ratio a year.
+    """
+    rate = hazard + (0.25 / 0.25) ** 2 / 2
+    weights = np.array([np.exp(-rate), hazard * (1 - np.exp(-rate)) / rate])  # survival, and default
+    paid = size * np.exp(-0.03) * np.array([1, 0.3])
+    return float(-np.log(np.average(np.exp(-aversion * paid), weights=weights)) / aversion)
+
+
 def indifference(paths: int, seed: int) -> Iterator[Check]:
     bond, cds = ZeroBond(1), StylisedCDS(1, 0.1)
     held, bought = ledger_payouts([bond, cds], _MODEL, paths, seed)
@@ -153,13 +182,14 @@ def indifference(paths: int, seed: int) -> Iterator[Check]:
     returns = np.array([[0.05], [0.25]]) * years + np.array([[0.2], [0.25]]) * np.sqrt(
         years
     ) * random.standard_normal(years.shape)
-    wealth = k.merton_position([0.05, 0.25], [0.2, 0.25], 0.5) @ returns
+    # Exponential utility holds each share's drift over its variance and the risk aversion.
+    wealth = np.array([0.05 / 0.2**2, 0.25 / 0.25**2]) / 0.5 @ returns
     change = 3 * np.exp(-0.03) * np.where(life > 1, 1, 0.3) - k.Indifference(0.5).quote(bond, investor, 3).bid
     yield Check("Utility unchanged, with shares", 0.0, np.exp(-0.5 * wealth) * -np.expm1(-0.5 * change))
 
     buyer, seller = Investor("buyer", investor, 0.5), Seller("seller", investor, 0.3, hazard_multiple=2)
     best = minimize_scalar(
-        lambda size: seller.quote(bond, size).ask - buyer.quote(bond, size).bid,
+        lambda size: -_bond_certainty(size, 0.5, hazard=0.4) - _bond_certainty(-size, 0.3, hazard=0.8),
         bounds=(0, 9),
         options={"xatol": 1e-9},
     )
@@ -167,7 +197,7 @@ def indifference(paths: int, seed: int) -> Iterator[Check]:
         "Volume of a request for quote",
         request_for_quote(buyer, seller, bond).volume,
         best.x,
-        _OPTIMISER,
+        OPTIMISER,
         bias=1e-6,
     )
 
@@ -188,22 +218,3 @@ def counterparty(paths: int, seed: int) -> Iterator[Check]:
                 LEDGER,
                 STEP_BIAS * abs(adjustment),
             )
-
-
-def clearing(paths: int, seed: int) -> Iterator[Check]:
-    spreads, held, market = (0.001, -0.001), (-1000.0, 600.0), (1e7, 0.15, 0.01)
-    dealers = [
-        Dealer(f"{group}{index}", None, 1e-9, expected_spread=spreads[group], client_position=held[group])
-        for group in (0, 1)
-        for index in range(5)
-    ]
-    ccp = CCP(margin=0.03, fee=0.0005, fund_loss_probability=0.0795)
-    outcome, best = clear(dealers, ccp, *market), best_terms(dealers, ccp, *market, 0.01).terms
-    groups, rounds = k.TwoGroups(outcome.terms, 5, 1e-9, spreads, held), "dealers' rounds"
-    yield Check("Two-group position", groups.position, outcome.positions[0], rounds, bias=1e-8)
-    yield Check("Two-group spread", groups.spread or 0.0, outcome.spread or 0.0, rounds, bias=1e-12)
-    yield Check(
-        "Sensitivity to margin", groups.margin_sensitivity, margin_sensitivity(outcome)[0], rounds, bias=1e-5
-    )
-    yield Check("Best margin", groups.best_terms(0.01).margin, best.margin, _OPTIMISER, bias=1e-7)
-    yield Check("Best fee", groups.best_terms(0.01).fee, best.fee, _OPTIMISER, bias=1e-7)

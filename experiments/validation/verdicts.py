@@ -1,5 +1,6 @@
 """Judging many checks together."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,38 +10,57 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import special
 
-from ...kernel import Estimate, InputError
+from ...kernel import InputError
 from ...kernel.checks import whole_number
 from ..pages import Listing, Picture, page
 from ..results import Tables
 from ..style import axes_or_new, look, styled
-from . import prices, rules
+from . import clearing, prices, rules, written_out
 from .evidence import Check
+from .findings import FAIL, PASS, UNDECIDED, Finding
 
 FALSE_ALARM, POWER = 0.001, 0.9
 QUICK_PATHS, FULL_PATHS = 12_288, 196_608
 HEADER = ["check", "evidence", "verdict", "formula", "estimate", "standard error", "z", "detectable"]
 _GROUPS = (
     prices.closed_forms, prices.standard_model, prices.sensitivities, rules.conic, rules.good_deal, rules.liquidity,
-    rules.indifference, rules.counterparty, rules.clearing,
+    rules.indifference, rules.counterparty, clearing.equilibrium, written_out.contracts,
+    written_out.laws, written_out.standard_contract,
 )  # fmt: skip
 
 
 @attrs.frozen(eq=False, repr=False)
 class Validation(Tables):
-    """`summary` has a row for each check. `detectable` is the error that it would catch nine times in ten."""
+    """`summary` has a row for each check, whose `verdict` is "pass", "fail" or "undecided".
+
+    The column `passed` is true for a pass alone. `events` is the number of draws that carry the sample's
+    variance. `detectable` is the error that the check would catch nine times in ten.
+    """
+
+    @property
+    def _verdicts(self) -> list[str]:
+        if "verdict" in self.summary:
+            return list(self.summary.verdict)
+        return [PASS if passed else FAIL for passed in self.summary.passed]  # as version 0.1 stored them
 
     @property
     def passed(self) -> bool:
-        return bool(self.summary.passed.all())
+        """Whether no check fails. An undecided check is not a failure."""
+        return FAIL not in self._verdicts
 
     @property
     def verdict(self) -> str:
-        return (
-            f"{self.summary.passed.sum()} of {len(self.summary)} checks pass. "
-            f"One fails beyond {self.manifest['limit']:.2f} "
-            f"standard errors plus its stated bias, so right formulas all pass {1 - FALSE_ALARM:.1%} of the time."
+        counts = Counter(self._verdicts)
+        sentences = [f"{counts[PASS]} of {counts.total()} checks pass."]
+        if counts[FAIL]:
+            sentences.append(f"Failed: {counts[FAIL]}.")
+        if counts[UNDECIDED]:
+            sentences.append(f"Undecided for lack of events: {counts[UNDECIDED]}; add paths.")
+        sentences.append(
+            f"The limit is {self.manifest['limit']:.2f} standard errors plus a check's stated bias, "
+            f"so {1 - FALSE_ALARM:.1%} of the time no right formula fails."
         )
+        return " ".join(sentences)
 
     def rows(self) -> list[list[str]]:
         table: Any = self.summary
@@ -48,13 +68,13 @@ class Validation(Tables):
             [
                 row.check,
                 row.method,
-                "pass" if row.passed else "FAIL",
+                verdict.upper() if verdict == FAIL else verdict,
                 f"{row.formula:.6g}",
                 f"{row.estimate:.6g}",
                 *((f"{row.standard_error:.1e}", f"{row.z:.2f}") if row.standard_error else ("", "")),
-                f"{row.detectable:.1e}",
+                f"{row.detectable:.1e}" if np.isfinite(row.detectable) else "",
             ]
-            for row in table.itertuples()
+            for row, verdict in zip(table.itertuples(), self._verdicts, strict=True)
         ]
 
     def report(self) -> str:
@@ -95,26 +115,39 @@ def validate(
         checks = (
             check for index, group in enumerate(_GROUPS) for check in group(paths, 1000 * seed + 10 * index)
         )
-    rows, convergence = [], []
+    findings, convergence = [], []
     for check in checks:
+        findings.append(Finding.of(check))
         sample = check.sample.ravel()
-        estimate = Estimate.of(sample) if len(sample) > 1 else Estimate(float(sample[0]), 0.0, 1)
-        rows.append(
-            (check.name, check.method, check.formula, estimate.mean, estimate.standard_error, check.bias)
-        )
-        for count in 2 ** np.arange(6, len(sample).bit_length()) if estimate.standard_error else ():
+        for count in 2 ** np.arange(6, len(sample).bit_length()) if findings[-1].standard_error else ():
             convergence.append(
                 (check.name, int(count), abs(sample[:count].mean() - check.formula) / sample.std())
             )
         if progress:
             progress(1)
-    if not rows:
+    if not findings:
         raise InputError("checks is empty; give at least one Check")
-    table = pd.DataFrame(rows, columns=["check", "method", "formula", "estimate", "standard_error", "bias"])
-    limit = float(-special.ndtri(FALSE_ALARM / 2 / max((table.standard_error > 0).sum(), 1)))
-    gap = table.estimate - table.formula
-    table["z"] = gap / table.standard_error.replace(0, np.inf)
-    table["detectable"] = table.bias + (limit + special.ndtri(POWER)) * table.standard_error
-    table["passed"] = gap.abs() <= table.bias + limit * table.standard_error + 1e-14 * table.formula.abs()
-    tables = {"summary": table, "convergence": pd.DataFrame(convergence, columns=["check", "paths", "error"])}
+    sampled = sum(each.draws > 1 for each in findings)
+    limit = float(-special.ndtri(FALSE_ALARM / 2 / max(sampled, 1)))
+    tables = {
+        "summary": pd.DataFrame([_summary_row(each, limit) for each in findings]),
+        "convergence": pd.DataFrame(convergence, columns=["check", "paths", "error"]),
+    }
     return Validation(tables, {"kind": "validation", "seed": seed, "limit": limit})
+
+
+def _summary_row(finding: Finding, limit: float) -> dict[str, object]:
+    verdict, error = finding.verdict(limit), finding.standard_error
+    return {
+        "check": finding.name,
+        "method": finding.method,
+        "formula": finding.formula,
+        "estimate": finding.estimate,
+        "standard_error": error,
+        "bias": finding.bias,
+        "z": (finding.estimate - finding.formula) / error if error else 0.0,
+        "detectable": finding.tolerance(limit, max(finding.unseen)) + special.ndtri(POWER) * error,
+        "passed": verdict == PASS,
+        "verdict": verdict,
+        "events": finding.events,
+    }
