@@ -37,6 +37,7 @@ CHUNKS = "chunks"
 _CHUNK_FILE = re.compile(r"(\d+/(alone/)?)?(\d{9}\.npz|\.\d{9}\.npz\.partial)")
 _LOCK = ".lock"
 _PENDING = ".creditsim-pending"
+_SET_ASIDE = ".creditsim-set-aside"
 _DRAFT = ".creditsim-draft"
 _READY = ".creditsim-ready"
 
@@ -115,7 +116,9 @@ def _start(folder: Path, overwrite: bool) -> Path:
     if not overwrite:
         cure = "--resume to finish the run there, or --overwrite" if is_unfinished(folder) else "--overwrite"
         raise InputError(f"{folder} holds earlier results; choose another folder, or pass {cure}")
-    _remove_hidden(folder / _PENDING)
+    _remove_hidden(folder / _SET_ASIDE)
+    if (folder / _PENDING).exists():  # an unfinished replacement comes back if this command is refused
+        (folder / _PENDING).rename(folder / _SET_ASIDE)
     (folder / _PENDING).mkdir()
     return folder / _PENDING
 
@@ -124,6 +127,8 @@ def _abandon(working: Path) -> None:
     """A command that was refused before it did any work leaves nothing in the way of the corrected one."""
     if working.name == _PENDING:
         _remove_hidden(working)
+        with suppress(OSError):
+            working.with_name(_SET_ASIDE).rename(working)
     elif is_unfinished(working):
         _remove(own_files(working), working)
 
@@ -168,6 +173,7 @@ def _put_in_place(folder: Path) -> None:
         if (folder / _PENDING).exists():
             _remove(list(_replay_files(folder)), folder)  # they show paths of the earlier run
             _remove_hidden(folder / _PENDING)
+        _remove_hidden(folder / _SET_ASIDE)
         for name in [*names, Path(MANIFEST)]:
             _link(ready / name, folder / name)
     _remove_hidden(ready)

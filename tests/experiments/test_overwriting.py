@@ -101,6 +101,10 @@ def test_the_interrupted_command_resumes_with_its_own_settings(small, out, tmp_p
     run(small, out=out)
     with pytest.raises(KeyboardInterrupt):
         run(small, seed=2, out=out, overwrite=True, progress=stop_after(1))
+    before = contents(out)
+    with pytest.raises(InputError, match="no scheduler"):
+        run(small, seed=3, out=out, overwrite=True, scheduler="nonsense://")
+    assert contents(out) == before
     assert command("run", tmp_path / "small.toml", "--out", out, "--overwrite", "--resume")[0] == 0
     assert_same(Result.load(out), run(small, seed=2))
 
