@@ -12,7 +12,7 @@ from ..kernel import FlatHazard, InputError, Model, World, checks
 from ..kernel.curves import as_curve
 from ..kernel.dates import as_date
 from ..markets import Agreement, Market, Shock, Trade, Trading
-from ..markets.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
+from ..markets.terms.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
 from .building import Builder, arguments
 from .discounting import read_discount_curve
 from .generators import Network, drawn_rows

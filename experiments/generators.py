@@ -10,7 +10,7 @@ from ..agents import Agent, Dealer
 from ..kernel import InputError, checks
 from ..kernel.streams import MAX_SEED, Streams
 from ..markets import Trade
-from ..markets.market import MAX_AGENTS, MAX_TRADES
+from ..markets.terms.market import MAX_AGENTS, MAX_TRADES
 
 _DISTRIBUTIONS: dict[str, tuple[list[str], Callable[..., Any]]] = {
     "uniform": (["low", "high"], lambda random, count, low, high: random.uniform(low, high, count)),

@@ -10,7 +10,7 @@ from ..agents import CCP, Agent, Dealer
 from ..kernel import InputError, checks
 from ..kernel.arrays import Array
 from ..markets import Trade, clear
-from ..markets.market import MAX_TRADES
+from ..markets.terms.market import MAX_TRADES
 
 
 @attrs.frozen(kw_only=True)

@@ -15,7 +15,7 @@ from ..kernel import InputError, calibrate_bid_ask
 from ..kernel.arrays import Array
 from ..kernel.dates import DAYS_A_YEAR
 from ..markets import Record
-from ..markets.layout import Layout
+from ..markets.engine.layout.layout import Layout
 from .indicators import indicators
 
 _KEYS = ["path", "day", "contract"]

@@ -8,7 +8,7 @@ from typing import Any
 from ..agents import Agent, Dealer
 from ..kernel import InputError, checks
 from ..markets import Trade
-from ..markets.market import MAX_AGENTS, MAX_TRADES
+from ..markets.terms.market import MAX_AGENTS, MAX_TRADES
 from . import cells
 from .building import Builder, arguments
 from .grids import Source

@@ -12,7 +12,7 @@ import attrs
 from ..kernel import InputError, checks
 from ..kernel.streams import MAX_SEED
 from ..markets import Market
-from ..markets.layout import Layout
+from ..markets.engine.layout.layout import Layout
 from . import cautions
 from .assembly import SECTIONS, Assembly
 from .building import Builder

@@ -10,7 +10,7 @@ import pandas as pd
 from ..agents import TearUp
 from ..kernel.arrays import Array
 from ..markets import Record
-from ..markets.layout import Layout
+from ..markets.engine.layout.layout import Layout
 from . import cautions
 from .market_quality import liquidity_tables, rule_metrics, with_client_shares
 from .recording import Recording

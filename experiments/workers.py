@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from ..kernel import InputError, checks
 from ..kernel.streams import Streams
 from ..markets import Record
-from ..markets.layout import Layout
+from ..markets.engine.layout.layout import Layout
 from ..markets.simulation import run_batch
 from . import cautions
 from .clusters import WorkerError, on_dask

@@ -1,14 +1,14 @@
 """What happens: the clock, the ledger, trading, collateral calls, defaults and clearing."""
 
-from .agreements import Agreement
-from .ccp_design import best_terms, margin_sensitivity
-from .equilibrium import Equilibrium, clear
-from .market import Market, Trade
-from .payments import clear_payments
-from .records import Record
-from .settings import Shock, Trading
+from .mechanisms.ccp_design import best_terms, margin_sensitivity
+from .mechanisms.equilibrium import Equilibrium, clear
+from .mechanisms.payments import clear_payments
+from .mechanisms.venues import Allocation, UnboundedError, call_auction, posted_price, request_for_quote
+from .records.recorder import Record
 from .simulation import simulate
-from .venues import Allocation, UnboundedError, call_auction, posted_price, request_for_quote
+from .terms.agreements import Agreement
+from .terms.market import Market, Trade
+from .terms.settings import Shock, Trading
 
 __all__ = [
     "Agreement",

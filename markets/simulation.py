@@ -6,15 +6,15 @@ from simpy.events import ProcessGenerator
 
 from ..kernel import InputError, checks
 from ..kernel.streams import Streams
-from .clock import Phase
-from .day import open_market
-from .defaults import close_out_due
-from .initial_margin import MarginCalls
-from .layout import Layout
-from .market import Market
-from .records import Record, Recorder
-from .state import State
-from .trading import auctions, surveys, unwind, visits
+from .engine.layout.calendar import Phase
+from .engine.layout.layout import Layout
+from .engine.state import State
+from .phases.close_out.defaults import close_out_due
+from .phases.day import open_market
+from .phases.initial_margin import MarginCalls
+from .phases.trading import auctions, surveys, unwind, visits
+from .records.recorder import Record, Recorder
+from .terms.market import Market
 
 _MAX_BYTES = 4e9
 

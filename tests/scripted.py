@@ -6,9 +6,10 @@ import numpy as np
 
 from creditsim import kernel as k
 from creditsim.instruments import ZeroBond
-from creditsim.markets import Market, simulate, state
-from creditsim.markets.clock import Calendar
-from creditsim.markets.prices import Prices
+from creditsim.markets import Market, simulate
+from creditsim.markets.engine import state
+from creditsim.markets.engine.layout.calendar import Calendar
+from creditsim.markets.engine.prices import Prices
 
 
 class Script:

@@ -12,7 +12,7 @@ from ...kernel.arrays import Array, frozen_array
 from ...kernel.dates import DAYS_A_YEAR
 from ...kernel.streams import Streams
 from ...markets import Agreement, Market, Trade
-from ...markets.layout import Layout
+from ...markets.engine.layout.layout import Layout
 from ...markets.simulation import run_batch
 
 LEDGER, GRID, OPTIMISER = "market ledger", "fine grid", "brute force"

@@ -10,7 +10,7 @@ from ...kernel.arrays import Array
 from ...kernel.payouts import payout
 from ...kernel.streams import Streams
 from ...markets import Agreement, Market, Trade
-from ...markets.layout import Layout
+from ...markets.engine.layout.layout import Layout
 from ...markets.simulation import run_batch
 
 # All parameters are assumed.

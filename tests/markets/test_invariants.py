@@ -13,10 +13,11 @@ from creditsim import kernel as k
 from creditsim.agents import CCP, Dealer, Investor, SensitivityMargin
 from creditsim.instruments import CDS, CallSpread, EquityTRS, ZeroBond
 from creditsim.kernel.streams import Streams
-from creditsim.markets import Agreement, Market, Shock, Trade, defaults, simulate, simulation
-from creditsim.markets.layout import Layout
-from creditsim.markets.member_defaults import close_member
-from creditsim.markets.records import Recorder
+from creditsim.markets import Agreement, Market, Shock, Trade, simulate, simulation
+from creditsim.markets.engine.layout.layout import Layout
+from creditsim.markets.phases.close_out import defaults
+from creditsim.markets.phases.close_out.member_defaults import close_member
+from creditsim.markets.records.recorder import Recorder
 
 CONTRACTS = {
     "cds": CDS(2, 0.2, reference="a"),

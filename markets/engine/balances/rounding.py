@@ -1,0 +1,39 @@
+"""How small an amount must be to count as rounding."""
+
+import numpy as np
+
+from ....kernel.arrays import Array
+from ..layout.layout import Layout
+
+_SHARE = 1e-13
+
+
+class Rounding:
+    """Each limit follows from the amounts that one set or one agent handles, so that no bystander can move it."""
+
+    def __init__(self, layout: Layout, paths: int) -> None:
+        self._parties = layout.sets.parties
+        self._unit_notionals = layout.listing.unit_notionals
+        self._paths = paths
+        by_set = _SHARE * (abs(layout.positions) @ self._unit_notionals)
+        by_agent = np.bincount(self._parties.ravel(), np.tile(by_set, 2), len(layout.agents))
+        # One column serves every path until something is traded.
+        self.of_sets: Array = by_set[:, None]
+        self._of_books = np.repeat(by_agent[:, None], paths, axis=1)
+        self.of_cash: Array = self._of_books + _SHARE * layout.opening_cash[: len(by_agent), None]
+
+    def of_set(self, row: int, path: int) -> float:
+        return float(self.of_sets[row, min(path, self.of_sets.shape[1] - 1)])
+
+    def of_trade(self, path: int, column: int, *parties: int) -> float:
+        """In units of the contract. The smaller book decides, since the trade may matter to that party alone."""
+        return float(min(self._of_books[party, path] for party in parties) / self._unit_notionals[column])
+
+    def note_position(self, path: int, row: int, column: int, size: float) -> None:
+        if self.of_sets.shape[1] < self._paths:
+            self.of_sets = np.repeat(self.of_sets, self._paths, axis=1)
+        added = _SHARE * abs(size) * self._unit_notionals[column]
+        self.of_sets[row, path] += added
+        for party in self._parties[:, row].tolist():
+            self._of_books[party, path] += added
+            self.of_cash[party, path] += added

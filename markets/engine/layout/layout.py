@@ -1,0 +1,114 @@
+"""A market turned into arrays, once, for all its paths."""
+
+import numpy as np
+from scipy import sparse
+
+from ....agents import ProportionalMargin
+from ....kernel import InputError, checks
+from ....kernel.streams import PATHS_A_BLOCK
+from ...terms.market import Market
+from ..balances.ledger import Links
+from ..prices import OPENINGS_AHEAD
+from .calendar import Calendar
+from .listing import Listing
+from .netting import NettingSets, Router
+from .provisions import provisions
+
+_BYTES_A_BATCH = 200e6
+_MAX_BYTES_A_PATH = 500e6
+_BUSY_BATCH = 8
+_SMALL_MARKET = 200
+
+
+class Layout:
+    """Agents are numbered in order of name, so the order in which they were given cannot matter.
+
+    Two more accounts follow theirs: the custodian of segregated margin, and the world outside.
+    """
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.agents = sorted(market.agents, key=lambda agent: agent.name)
+        self.index = {agent.name: index for index, agent in enumerate(self.agents)}
+        self.custodian, self.outside = len(self.agents), len(self.agents) + 1
+        self.account_names = [*self.index, "(custodian)", "(outside)"]
+        self.from_outside = Links(self.outside, np.arange(self.outside), len(self.account_names))
+        self.to_outside = Links(np.arange(self.custodian), self.outside, len(self.account_names))
+        self.opening_cash = np.array([*(agent.cash for agent in self.agents), 0.0, 0.0], dtype=float)
+        self.other_assets = np.array([agent.other_assets for agent in self.agents], dtype=float)
+        self.minimum_cash = np.array([agent.minimum_cash for agent in self.agents], dtype=float)
+        self.listing = Listing(market)
+        self.calendar = Calendar(self.listing.date, market.days, market.open_every)
+        models = self.listing.world.models
+        self.recoveries = [models.get(agent.name, agent).recovery for agent in self.agents]
+        self.router = Router(self.agents)
+        self._traded = self.router.possible_pairs(bool(market.trading.auction_every))
+        self._book_trades()
+        self.provisions = provisions(self.sets, self.agents, self.listing, self.positions, self._traded)
+        largest = np.argsort(-(abs(self.positions) @ self.listing.unit_notionals), kind="stable")
+        self.followed = np.sort(largest[: market.followed_sets])
+        self.bytes_a_path = self._bytes_a_path()
+        # The batch follows from the market's size alone, so the number of workers cannot change results.
+        fitting = max(int(_BYTES_A_BATCH / self.bytes_a_path), 2)
+        # Where agents' own decisions take most of the time, small batches cost little and share out better.
+        trading = market.trading
+        busy = (
+            trading.auction_every
+            or trading.survey_every
+            or sum(each.arrival_rate for each in self.agents) > 20
+        )
+        eventful = any(
+            each.arrival_rate or each.minimum_cash or each.name in self.listing.world.models
+            for each in self.agents
+        )
+        # A small market's day is mostly fixed costs, which more paths share.
+        routine = not eventful and len(self.sets) + len(self.listing.claims) <= _SMALL_MARKET
+        blocks = 2 if any(shock.default for shock in market.shocks) else 16 if routine else 4
+        self.batch_size: int = min(
+            2 ** (fitting.bit_length() - 1), _BUSY_BATCH if busy else blocks * PATHS_A_BLOCK
+        )
+
+    def _book_trades(self) -> None:
+        entries = []
+        for number, trade in enumerate(self.market.trades, 1):
+            sides = self.index[trade.buyer], self.index[trade.seller]
+            instrument, column = self.listing.contracts[trade.contract], self.listing.column[trade.contract]
+            with checks.located(f"trade {number}"):
+                for pair, share, fee in self.router.legs(*sides, trade.contract, instrument, trade.clearing):
+                    entries.append((pair, column, share * trade.size, trade.price, fee * abs(trade.size)))
+        pairs = self._traded | {entry[0] for entry in entries}
+        if not pairs:
+            raise InputError("trades is empty and no agent comes to trade; add a trade or an arrival_rate")
+        self.sets = NettingSets(self.market, self.agents, pairs, len(self.account_names))
+        rows = np.array([self.sets.index[entry[0]] for entry in entries], dtype=np.intp)
+        columns = np.array([entry[1] for entry in entries], dtype=np.intp)
+        sizes, prices, fees = (
+            np.array([entry[field] for entry in entries], dtype=float) for field in (2, 3, 4)
+        )
+        shape = len(self.sets), len(self.listing.claims)
+        self.positions = sparse.csr_array((sizes, (rows, columns)), shape)
+        self.bought_at_market = sparse.csr_array((sizes * np.isnan(prices), (rows, columns)), shape)
+        self.agreed_cost = np.bincount(
+            rows, sizes * np.nan_to_num(prices) - fees * self.listing.unit_notionals[columns], len(self.sets)
+        )
+
+    def _bytes_a_path(self) -> int:
+        models = self.listing.world.models.values()
+        histories = sum(model.default.is_random + bool(model.stock) for model in models) + 6
+        floats = (
+            12 * len(self.sets)
+            + (16 + OPENINGS_AHEAD) * len(self.listing.claims)
+            + histories * self.market.days
+        )
+        by_name = [
+            part.stop - part.start
+            for model, _, part in self.sets.margin_models
+            if not isinstance(model, ProportionalMargin)
+        ]
+        floats += 6 * max(by_name, default=0) * len(self.listing.columns_of)
+        if 8 * floats > _MAX_BYTES_A_PATH:
+            raise InputError(
+                f"one path needs {8 * floats / 1e6:,.0f} MB, above the limit of {_MAX_BYTES_A_PATH / 1e6:,.0f}; "
+                "use fewer days, names or netting sets"
+            )
+        return int(8 * floats)

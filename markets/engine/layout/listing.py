@@ -1,0 +1,144 @@
+"""The listed contracts of a market, made ready for marking."""
+
+import datetime as dt
+
+import attrs
+import numpy as np
+
+from ....instruments import Instrument
+from ....kernel import CIR, Claim, DefaultLaw, FlatHazard, InputError, Model, StockPayoff, World, checks
+from ....kernel.arrays import Array
+from ....kernel.dates import DAYS_A_YEAR
+from ....kernel.factor_laws import FactorLaw
+from ....kernel.histories import History
+from ....kernel.sampling import Jump, Paths, negative_hazard_share
+from ....kernel.valuation import Valuer
+from ...terms.market import Market
+from ...terms.settings import Shock
+
+# Any Monday serves where neither the market nor its contracts have a date.
+_UNDATED_START = dt.date(2024, 1, 1)
+_MATERIAL_NEGATIVE_SHARE = 0.001
+
+
+class Listing:
+    """Each distinct contract once, grouped by name, in a world that also holds agents' own hazards."""
+
+    def __init__(self, market: Market) -> None:
+        self.date, self.settle_at_default = _start_date(market), market.settle_at_default
+        self.world = _full_world(market, self.date)
+        self._flat_marks = market.flat_marks
+        self.jumps = _jumps(market, self.world)
+        self.discount = next(iter(self.world.models.values())).discount
+        self.contracts: dict[str, Instrument] = {}
+        for name, contract in sorted(market.contracts.items()):
+            with checks.located(f"contract {name!r}"):
+                named = attrs.evolve(contract, reference=market.world.name_of(contract.reference))
+                self.contracts[name] = named.resolve(self.world)
+        distinct = sorted(dict.fromkeys(self.contracts.values()), key=lambda each: str(each.reference))
+        columns = {contract: column for column, contract in enumerate(distinct)}
+        self.instruments = distinct
+        self.column = {name: columns[contract] for name, contract in self.contracts.items()}
+        self.claims = [contract.claim(self.world) for contract in distinct]
+        self.maturities = np.array([claim.maturity for claim in self.claims])
+        self.references = [str(contract.reference) for contract in distinct]
+        self.columns_of: dict[str, slice] = {}
+        for column, name in enumerate(self.references):
+            self.columns_of[name] = slice(self.columns_of.get(name, slice(column, None)).start, column + 1)
+        self.valuers = {
+            name: Valuer(self.claims[part], self.for_marks(self.world[name]))
+            for name, part in self.columns_of.items()
+        }
+        self.unit_notionals = np.ones(len(distinct))
+        for name, column in self.column.items():
+            with checks.located(f"contract {name!r}"):
+                self.unit_notionals[column] = self._unit_notional(
+                    self.claims[column], self.references[column]
+                )
+
+    def for_marks(self, model: Model) -> Model:
+        return model.flattened() if self._flat_marks else model
+
+    def history(self, name: str, paths: Paths, times: Array) -> History:
+        """Marks of one name's contracts along its paths, given no default."""
+        return History(self.valuers[name], paths, times, self._flat_marks)
+
+    def _unit_notional(self, claim: Claim, reference: str) -> float:
+        if any(each.reference not in (None, reference) for each in claim.holdings):
+            raise InputError(
+                f"its claim is on names other than {reference!r}; list one contract for each name"
+            )
+        for each in claim.holdings:
+            if isinstance(each.leg, StockPayoff):
+                spot = self.world[reference].require_stock().spot
+                if each.leg.shares or each.leg.calls.any():
+                    return float(spot)
+        return 1.0
+
+
+def _start_date(market: Market) -> dt.date:
+    given = {model.date for model in market.world.models.values()} | {market.date}
+    if len(dates := sorted(date for date in given if date)) > 1:
+        raise InputError(f"the market and its models have the dates {dates[0]} and {dates[1]}; give them one")
+    traded = [date for each in market.contracts.values() if (date := getattr(each, "trade_date", None))]
+    return dates[0] if dates else max(traded, default=_UNDATED_START)
+
+
+def _full_world(market: Market, date: dt.date) -> World:
+    models = {name: attrs.evolve(model, date=date) for name, model in sorted(market.world.models.items())}
+    first = next(iter(models.values()))
+    for name, model in models.items():
+        with checks.located(f"name {name!r}"):
+            model.require_single("a market")
+            if model.discount != first.discount or model.time:
+                raise InputError(
+                    "its rate or time differs; a market has one discount curve and starts at time 0"
+                )
+            share = negative_hazard_share(model, market.days / DAYS_A_YEAR)
+            if share > _MATERIAL_NEGATIVE_SHARE:
+                raise InputError(
+                    f"{share:.1%} of its hazard lies below zero, where no default can be drawn; use CIR with a "
+                    "shift of zero or more, or lower the x0 and theta of a shifted factor"
+                )
+    shared = dict(market.world.shared_factors)
+    for agent in market.agents:
+        law: DefaultLaw = FlatHazard(agent.hazard)
+        for name, weight in agent.factor_weights.items():
+            with checks.located(f"agent {agent.name!r}"):
+                checks.choice("the name in factor_weights", name, market.world.models)
+                if not isinstance(source := models[name].default, FactorLaw) or not isinstance(
+                    source.factor, CIR
+                ):
+                    raise InputError(
+                        f"factor_weights names {name!r}, whose hazard has no CIR factor; give it one"
+                    )
+            start = source.factor.x0 if models[name].state is None else models[name].state
+            law = attrs.evolve(source.factor, x0=start, shift=agent.hazard, weight=weight)
+            shared[agent.name] = shared.get(name, name)
+        shocked = agent.name not in models and any(shock.name == agent.name for shock in market.shocks)
+        if agent.hazard or agent.factor_weights or shocked:
+            models[agent.name] = Model(first.rate, law, agent.recovery, date=date)
+    return attrs.evolve(market.world, models=models, shared_factors=shared)
+
+
+def _jumps(market: Market, world: World) -> dict[str, list[Jump]]:
+    jumps: dict[str, list[Jump]] = {}
+    for number, shock in enumerate(market.shocks, 1):
+        with checks.located(f"shock {number}"):
+            checks.require("it", shock, Shock, "a Shock")
+            checks.choice(
+                "name", shock.name, dict.fromkeys([*world.models, *(agent.name for agent in market.agents)])
+            )
+            checks.whole_number("day", shock.day, 1, market.days)
+            model = world[shock.name]
+            weight = model.default.factor.weight if isinstance(model.default, FactorLaw) else 0.0
+            if shock.hazard and not weight:
+                raise InputError(
+                    f"hazard is {shock.hazard:g}, but {shock.name!r} has no factor to move; give it a CIR law"
+                )
+            if shock.share_return:
+                model.require_stock()
+        jump = Jump(shock.day, shock.hazard and shock.hazard / weight, shock.share_return, shock.default)
+        jumps.setdefault(shock.name, []).append(jump)
+    # Rises come before falls, so that the order of one day's shocks cannot decide where a hazard stops at zero.
+    return {name: sorted(each, key=lambda jump: (jump.row, -jump.factor)) for name, each in jumps.items()}

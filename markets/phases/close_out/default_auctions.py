@@ -1,0 +1,114 @@
+"""How a CCP gets back to a matched book after a member fails."""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ....kernel import NotCoveredError, Schedule
+from ....kernel.arrays import Array
+from ....kernel.schedules import limited
+from ...engine.layout.netting import Pair
+from ...engine.state import State
+from ...engine.views import AgentView, PathView
+from ...mechanisms.venues import forced_trade
+
+
+class Award(NamedTuple):
+    """Positions that a survivor takes, by contract, and how far below their marks it bids."""
+
+    member: int
+    positions: Array
+    discount: float
+
+    def scaled(self, share: float) -> "Award":
+        return Award(self.member, share * self.positions, share * self.discount)
+
+
+def bids(state: State, path: int, row: int) -> list[Award]:
+    """Offer a failed member's book, one name at a time. Survivors answer by their own rules, and the best share it."""
+    listing, shared = state.layout.listing, PathView(state, path)
+    held = state.book.positions(path, {row: -1.0}) * shared.tradable
+    ccp = state.layout.router.ccps[state.sets.pairs[row].first]
+    bidders = {
+        member: _Bidder(shared.of(member), shared.of(member).flat() if ccp.hedged_bidders else None)
+        for member in _invited(state, path, state.sets.pairs[row].first)
+    }
+    awards = []
+    for name, columns in listing.columns_of.items():
+        sizes = np.abs(held[columns])
+        if sizes @ listing.unit_notionals[columns] <= state.rounding.of_set(row, path):
+            continue
+        size = float(sizes.sum())
+        lot = np.zeros_like(held)
+        lot[columns] = held[columns] / size
+        offers = _offers(shared, bidders, name, lot, size)
+        names = [state.layout.account_names[member] for member in offers]
+        mark = float(lot @ state.marks[:, path])
+        sale = forced_trade(list(offers.values()), names, -1.0, size, mark)
+        for member, volume in zip(offers, sale.volumes.tolist(), strict=True):
+            if volume:
+                awards.append(Award(member, volume * lot, volume * (mark - sale.price)))
+    return awards
+
+
+def _invited(state: State, path: int, ccp: int) -> list[int]:
+    """The surviving members with most cash, in order of name."""
+    members = np.array(sorted(state.layout.router.members[ccp]))
+    survivors = members[~state.failed[members, path]]
+    richest = np.argsort(-state.cash[survivors, path], kind="stable")
+    return sorted(survivors[richest[: state.layout.router.ccps[ccp].auction_bidders]].tolist())
+
+
+class _Bidder(NamedTuple):
+    """A member's own view, and the view with no positions from which it values a lot if it is hedged."""
+
+    own: AgentView
+    flat: AgentView | None
+
+
+def _offers(
+    shared: PathView, bidders: dict[int, _Bidder], name: str, lot: Array, size: float
+) -> dict[int, Schedule]:
+    instruments, offers = shared.state.layout.listing.instruments, {}
+    book = [(instruments[column], float(lot[column])) for column in np.flatnonzero(lot)]
+    for member, views in bidders.items():
+        try:
+            bidder = shared.agent(member).observe(views.flat or views.own, name)
+            bidder = attrs.evolve(bidder, trade_size=size)
+            if views.flat is None or (limit := bidder.position_limit) is None:
+                offers[member] = bidder.schedule(book)
+                continue
+            # A limit still counts what the member really holds.
+            held = attrs.evolve(bidder, inventory=views.own.inventory(name)).position(book)
+            schedule = attrs.evolve(bidder, position_limit=None).schedule(book)
+            offers[member] = limited(schedule, -limit - held, limit - held)
+        except NotCoveredError:
+            continue
+    return offers
+
+
+def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
+    """Book the awards. What was not sold is torn up: opposite positions are cancelled pro rata at their marks."""
+    ccp, held = state.sets.pairs[row].first, state.book.positions(path, {row: -1.0})
+    marks, rounding = state.marks[:, path], 1e-12 * np.abs(held)
+    for member, positions, discount in awards:
+        taken = state.sets.index[Pair(ccp, member, ccp)]
+        for column in np.flatnonzero(positions).tolist():
+            state.add_position(path, taken, column, -positions[column], marks[column])
+        state.unpaid[taken, path] -= discount
+        state.unpaid[row, path] += discount
+        held -= positions
+    held *= np.abs(held) > rounding
+    if not held.any():
+        return
+    others = state.sets.rows_of[ccp]
+    others = others[(others != row) & state.open[others, path]]
+    for column in np.flatnonzero(held).tolist():
+        opposite = state.book.holders(path, column)[others]
+        opposite *= opposite * held[column] > 0
+        for index in np.flatnonzero(opposite).tolist():
+            share = opposite[index] / opposite.sum()
+            state.add_position(path, int(others[index]), column, -share * held[column], marks[column])
+    torn = np.abs(held) @ (state.layout.listing.unit_notionals * PathView(state, path).tradable)
+    state.torn_up[path] += torn

@@ -1,0 +1,163 @@
+"""The description of a market: who is in it, what they hold, and under which rules."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from ...agents import CCP, Agent
+from ...instruments import Instrument
+from ...kernel import InputError, World, checks
+from ...kernel.dates import optional_date
+from .agreements import Agreement
+from .settings import Shock, Trading
+
+MAX_DAYS = 36_500
+MAX_AGENTS = 10_000
+MAX_CONTRACTS = 100_000
+MAX_TRADES = 2_000_000
+BILATERAL = "bilateral"
+
+
+@attrs.frozen
+class Trade:
+    """An opening position: `buyer` holds `size` units of the listed `contract` against `seller`.
+
+    The buyer pays `price` a unit on the first day, or else the market's value. `clearing` is a CCP's name
+    or "bilateral"; left out, the CCPs' product lists decide.
+    """
+
+    buyer: str = attrs.field(validator=checks.instance_of(str, "an agent's name"))
+    seller: str = attrs.field(validator=checks.instance_of(str, "an agent's name"))
+    contract: str = attrs.field(validator=checks.instance_of(str, "a contract's name"))
+    size: float = attrs.field(validator=checks.Range("a notional of at most 1e18", -1e18, 1e18))
+    price: float | None = attrs.field(default=None, validator=checks.optional(checks.finite))
+    clearing: str | None = attrs.field(default=None, validator=checks.instance_of(str | None, "a CCP's name"))
+
+    def __attrs_post_init__(self) -> None:
+        if self.buyer == self.seller:
+            raise InputError(f"buyer and seller are both {self.buyer!r}; a trade needs two agents")
+
+
+@attrs.frozen
+class Market:
+    """Agents, listed contracts and opening trades in a world, run for `days` calendar days from `date`.
+
+    It opens on every `open_every`th weekday, and on its first and last day. `agreement` holds between any
+    two agents that have none of their own in `agreements`. An agent that cannot meet the day's payments
+    pays out `default_payout` of its cash and receipts pro rata (or a pair: the share of each).
+
+    With `settle_at_default`, what a contract would pay after its name's default is paid at once, discounted.
+    With `flat_marks`, contracts are marked as if each name's hazard stayed at today's level.
+    Without `knock_on`, the outside lends an agent what others' defaults have cost it, so they do not make it fail.
+    Exposure is recorded through time for the `followed_sets` largest netting sets.
+    """
+
+    world: World = attrs.field(validator=checks.instance_of(World, "a World"))
+    agents: Sequence[Agent] = attrs.field(validator=checks.instance_of(list | tuple, "a list of agents"))
+    contracts: Mapping[str, Instrument] = attrs.field(
+        validator=checks.instance_of(Mapping, "instruments by name")
+    )
+    trades: Sequence[Trade] = attrs.field(default=(), validator=checks.instance_of(list | tuple, "a list"))
+    days: int = attrs.field(default=365, kw_only=True, validator=checks.whole(1, MAX_DAYS))
+    date: dt.date | None = attrs.field(default=None, kw_only=True, converter=optional_date)
+    open_every: int = attrs.field(default=1, kw_only=True, validator=checks.whole(1, 10_000))
+    agreement: Agreement = attrs.field(
+        factory=Agreement, kw_only=True, validator=checks.instance_of(Agreement, "an Agreement")
+    )
+    agreements: Sequence[Agreement] = attrs.field(default=(), kw_only=True)
+    settle_at_default: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
+    flat_marks: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
+    knock_on: bool = attrs.field(default=True, kw_only=True, validator=checks.true_or_false)
+    followed_sets: int = attrs.field(default=12, kw_only=True, validator=checks.whole(0, 500))
+    trading: Trading = attrs.field(
+        factory=Trading, kw_only=True, validator=checks.instance_of(Trading, "Trading(...)")
+    )
+    shocks: Sequence[Shock] = attrs.field(
+        default=(), kw_only=True, validator=checks.instance_of(list | tuple, "a list")
+    )
+    default_payout: float | Sequence[float] = attrs.field(default=1.0, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        checks.whole_number("the number of agents", len(self.agents), 2, MAX_AGENTS)
+        checks.whole_number("the number of contracts", len(self.contracts), 1, MAX_CONTRACTS)
+        checks.whole_number("the number of trades", len(self.trades), 0, MAX_TRADES)
+        if checks.fraction.array("default_payout", self.default_payout).shape not in ((), (2,)):
+            raise InputError(f"default_payout is {checks.shown(self.default_payout)}; give one number or two")
+        self._check_agents()
+        self._check_trades()
+
+    def _check_agents(self) -> None:
+        for agent in self.agents:
+            checks.require("an agent", agent, Agent, "an Investor, Seller, Dealer, CCP or other Agent")
+            if (agent.hazard or agent.factor_weights) and agent.name in self.world.models:
+                raise InputError(
+                    f"{agent.name!r} has a hazard and is also a name in the world; keep one of the two"
+                )
+            own_model = self.world.models.get(agent.name)
+            if own_model and agent.recovery not in (own_model.recovery, attrs.fields(Agent).recovery.default):
+                checks.warn(
+                    f"recovery of {agent.name!r} is {agent.recovery:g}, but it is also a name in the world, whose "
+                    f"recovery of {own_model.recovery:g} is used; give it there alone"
+                )
+            if agent.inventory:
+                raise InputError(
+                    f"{agent.name!r} has an inventory; in a market, give its positions as trades"
+                )
+            if agent.name in ("(outside)", "(custodian)"):
+                raise InputError(
+                    f"{agent.name!r} is the name of one of the ledger's own accounts; choose another"
+                )
+        names = Counter(agent.name for agent in self.agents)
+        if (most := names.most_common(1)[0])[1] > 1:
+            raise InputError(f"{most[1]} agents are named {most[0]!r}; give each a name of its own")
+        if self.agreement.parties is not None:
+            raise InputError(
+                "agreement names parties, but holds for all; put terms for one pair in agreements"
+            )
+        for ccp in self.ccps:
+            for product in ccp.products or ():
+                families = dict.fromkeys(type(each).__name__ for each in self.contracts.values())
+                checks.choice(f"a product of {ccp.name!r}", product, [*self.contracts, *families])
+            for member in ccp.members or ():
+                checks.choice(f"a member of {ccp.name!r}", member, self.traders)
+        for agent in self.agents:
+            for member in agent.clears_through:
+                members = [
+                    name for name, each in self.traders.items() if any(ccp.admits(each) for ccp in self.ccps)
+                ]
+                checks.choice(f"the member that {agent.name!r} clears through", member, members)
+        pairs: set[frozenset[str]] = set()
+        for agreement in self.agreements:
+            checks.require("an agreement", agreement, Agreement, "an Agreement")
+            for party in agreement.parties or ["missing"]:
+                checks.choice("a party to an agreement", party, self.traders)
+            if (pair := frozenset(agreement.parties or ())) in pairs:
+                raise InputError(f"{' and '.join(sorted(pair))} have two agreements; keep one")
+            pairs.add(pair)
+
+    def _check_trades(self) -> None:
+        for name, contract in self.contracts.items():
+            checks.require(f"contract {name!r}", contract, Instrument, "an instrument")
+            with checks.located(f"contract {name!r}"):
+                self.world.name_of(contract.reference)
+        traders, routes = self.traders, [None, BILATERAL, *(ccp.name for ccp in self.ccps)]
+        for number, trade in enumerate(self.trades, 1):
+            checks.require(f"trade {number}", trade, Trade, "a Trade")
+            known = trade.buyer in traders and trade.seller in traders and trade.contract in self.contracts
+            if not (known and trade.clearing in routes):
+                with checks.located(f"trade {number}"):
+                    checks.choice("buyer", trade.buyer, traders)
+                    checks.choice("seller", trade.seller, traders)
+                    checks.choice("contract", trade.contract, self.contracts)
+                    checks.choice("clearing", trade.clearing, routes[1:])
+
+    @property
+    def ccps(self) -> list[CCP]:
+        return [agent for agent in self.agents if isinstance(agent, CCP)]
+
+    @property
+    def traders(self) -> dict[str, Agent]:
+        """Every agent but the CCPs, by name."""
+        return {agent.name: agent for agent in self.agents if not isinstance(agent, CCP)}
