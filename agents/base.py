@@ -15,6 +15,7 @@ from ..kernel.laws import hazard_range
 from ..kernel.models import Beliefs, model_of
 from ..kernel.schedules import limited, schedule_from
 from .learning import Learning, News
+from .resolution import FixedRecovery, Resolution
 from .views import Order, View
 
 _optional_amount = checks.optional(checks.positive)
@@ -48,8 +49,8 @@ class Agent:
     which `learning` updates. It comes to trade `arrival_rate` times a year on average. It pays calls from `cash`
     and then from `credit_line`; `other_assets` count toward solvency but cannot be spent. It fails by itself at
     the rate `hazard`, plus `factor_weights` times one name's hazard factor, or else with the world's name that it
-    shares; creditors then get `recovery`. While its own cash is below `minimum_cash` it unwinds positions. A client
-    clears through the first of `clears_through` that has not failed.
+    shares; creditors then get `recovery`, under its `resolution`. While its own cash is below `minimum_cash` it
+    unwinds positions. A client clears through the first of `clears_through` that has not failed.
     """
 
     makes_markets: ClassVar[bool] = False
@@ -91,6 +92,11 @@ class Agent:
     )
     learning: Learning | None = attrs.field(
         default=None, kw_only=True, validator=checks.instance_of(Learning | None, "Learning(...)")
+    )
+    resolution: Resolution = attrs.field(
+        default=FixedRecovery(),
+        kw_only=True,
+        validator=checks.instance_of(Resolution, "a rule for the estate"),
     )
 
     @property

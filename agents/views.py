@@ -15,11 +15,24 @@ class View(Protocol):
     """One agent's place in one path of a market, now."""
 
     @property
+    def day(self) -> int:
+        """Calendar days since the market's first."""
+
+    @property
     def time(self) -> float:
         """Years since the market's first day."""
 
     @property
-    def cash(self) -> float: ...
+    def cash(self) -> float:
+        """What the agent can spend, in currency."""
+
+    @property
+    def equity(self) -> float:
+        """Its net worth at the marks, in currency."""
+
+    @property
+    def margin(self) -> float:
+        """The initial margin and default fund shares that it has posted, in currency."""
 
     @property
     def borrowed(self) -> float:

@@ -1,6 +1,6 @@
 """Array types and conversions shared by the kernel."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -12,8 +12,17 @@ Mask: TypeAlias = NDArray[np.bool_]
 # A float for scalar inputs and an array otherwise. A union would make every caller narrow it.
 Values: TypeAlias = Any
 
+_Element = TypeVar("_Element", bound=np.generic)
+
 NO_TIMES: Array = np.empty(0)
 SAME_ARRAY = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
+
+
+def read_only(array: NDArray[_Element]) -> NDArray[_Element]:
+    """A view that follows the array, and through which it cannot be changed."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
 
 
 def plain(values: ArrayLike) -> Values:

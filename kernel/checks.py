@@ -129,6 +129,8 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 
 
 def choice(name: str, value: Any, known: Iterable[object]) -> None:
+    if isinstance(value, str) and isinstance(known, dict) and value in known:
+        return  # without a search, as there may be thousands
     options = list(known)
     if value not in options:
         raise InputError(f"{name} is {shown(value)}, which is not known; {suggestion(value, options)}")

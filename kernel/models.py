@@ -188,6 +188,13 @@ class World:
         return attrs.evolve(self, models=later)
 
 
+def loading_matrix(loadings: Sequence[float | Sequence[float]]) -> Array:
+    """Names by factors, with zeros where a name lists fewer."""
+    rows = [np.atleast_1d(each) for each in loadings]
+    width = max(map(len, rows))
+    return np.array([np.pad(row, (0, width - len(row))) for row in rows], dtype=float)
+
+
 def check_loadings(name: str, weights: Any) -> None:
     array = checks.correlation.array(name, weights)
     if array.ndim > 1 or (array**2).sum() > 1 + 1e-12:

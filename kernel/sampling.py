@@ -55,6 +55,13 @@ class Paths:
             return -self.model.log_survival(self.times)
         return np.asarray(_running_sum(_hazard_increments(law, self.times, self.state[:, None]))[:, 0])
 
+    def hazard_spent(self, row: int) -> Array:
+        """The size of every path's hazard, integrated up to the `row`th time, as the default time counts it."""
+        law = self.model.default
+        if self.state is None or not isinstance(law, FactorLaw):
+            return np.full_like(self.default_time, -self.model.log_survival(np.asarray(self.times[row])))
+        return np.asarray(np.abs(_hazard_increments(law, self.times, self.state)[:row]).sum(axis=0))
+
     def select(self, paths: Indices | int) -> "Paths":
         """Some of the paths, or one with no path axis."""
         state, spot = (None if values is None else values[:, paths] for values in (self.state, self.spot))
@@ -80,20 +87,24 @@ class Sampler:
 
     def _shocks(self, rows: int, purpose: str, name: str, loadings: Loadings) -> Array:
         weights = np.atleast_1d(loadings.get(name, ()))
-        shocks = np.sqrt(max(1 - (weights**2).sum(), 0.0)) * self._streams.normals(
-            rows, purpose, "name", name
-        )
+        # A default's score is drawn once, not day by day.
+        normals = self._streams.normals if purpose == "default" else self._streams.daily_normals
+        shocks = np.sqrt(max(1 - (weights**2).sum(), 0.0)) * normals(rows, purpose, "name", name)
         for index in np.flatnonzero(weights).tolist():
             if (purpose, index) not in self._common:
-                self._common[purpose, index] = self._streams.normals(rows, purpose, "common", index)
+                self._common[purpose, index] = normals(rows, purpose, "common", index)
             shocks += weights[index] * self._common[purpose, index]
         return np.asarray(shocks)
 
-    def paths(self, name: str, jumps: Sequence[Jump] = ()) -> Paths:
+    def default_score(self, name: str) -> Array:
+        """A standard normal for each path. The name defaults when its survival probability falls to Φ of that."""
+        return np.asarray(self._shocks(1, "default", name, self._world.default_loadings)[0])
+
+    def paths(self, name: str, jumps: Sequence[Jump] = (), score: Array | None = None) -> Paths:
         world, times, model = self._world, self._times, self._world[name]
         model.require_single("sampling")
         steps = np.diff(times)[:, None]
-        threshold = -special.log_ndtr(self._shocks(1, "default", name, world.default_loadings)[0])
+        threshold = -special.log_ndtr(self.default_score(name) if score is None else score)
         state = spot = None
         if isinstance(law := model.default, FactorLaw):
             state = np.empty((len(times), len(threshold)))

@@ -1,6 +1,7 @@
 """Random numbers keyed by path, purpose and name, so that nothing else can shift them."""
 
 import hashlib
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -12,6 +13,13 @@ PATHS_A_BLOCK = 64
 MAX_SEED = 2**63 - 1
 
 
+class Branch(NamedTuple):
+    """After calendar day `day`, draws come from `seed`."""
+
+    day: int
+    seed: int
+
+
 @attrs.frozen
 class Streams:
     """The draws of the paths `first` to `first + count - 1` under one root seed."""
@@ -20,6 +28,28 @@ class Streams:
     count: int = attrs.field(validator=checks.whole(1))
     first: int = attrs.field(default=0, validator=checks.whole())
     antithetic: bool = False
+    branches: tuple[Branch, ...] = ()
+
+    def branched(self, day: int, seed: int) -> "Streams":
+        """The same draws up to `day`, and new ones after it."""
+        # A seed of its own, so that no choice of `seed` can repeat a draw from the past.
+        own = Streams(seed, 1).generator("branch", day, len(self.branches)).integers(MAX_SEED)
+        return attrs.evolve(self, branches=(*self.branches, Branch(day, int(own))))
+
+    def of_branch(self, branch: Branch) -> "Streams":
+        return attrs.evolve(self, seed=branch.seed, branches=())
+
+    def on_day(self, day: int) -> "Streams":
+        """The streams that decide what happens on a calendar day."""
+        earlier = [branch for branch in self.branches if branch.day < day]
+        return self.of_branch(earlier[-1]) if earlier else self
+
+    def daily_normals(self, days: int, *key: object) -> Array:
+        """`normals` for the move out of each day, each from the branch that it belongs to."""
+        draws = self.normals(days, *key)
+        for branch in self.branches:
+            draws[branch.day :] = self.of_branch(branch).normals(days, *key)[branch.day :]
+        return draws
 
     def generator(self, *key: object) -> np.random.Generator:
         """A stream that depends on the seed and the text of `key` alone."""

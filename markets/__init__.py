@@ -1,22 +1,32 @@
-"""What happens: the clock, the ledger, trading, collateral calls, defaults and clearing."""
+"""What happens: the clock, the ledger, trading, collateral calls, defaults and clearing.
 
+Start at `simulation.py`, which has the day on one screen.
+"""
+
+from .engine.today import Today
 from .mechanisms.ccp_design import best_terms, margin_sensitivity
 from .mechanisms.equilibrium import Equilibrium, clear
 from .mechanisms.payments import clear_payments
 from .mechanisms.venues import Allocation, UnboundedError, call_auction, posted_price, request_for_quote
-from .records.recorder import Record
-from .simulation import simulate
+from .phases.phase import Phase
+from .records.record import Record
+from .simulation import STANDARD_DAY, Simulation, simulate
 from .terms.agreements import Agreement
 from .terms.market import Market, Trade
-from .terms.settings import Shock, Trading
+from .terms.shocks import Shock
+from .terms.trading import Trading
 
 __all__ = [
+    "STANDARD_DAY",
     "Agreement",
     "Allocation",
     "Equilibrium",
     "Market",
+    "Phase",
     "Record",
     "Shock",
+    "Simulation",
+    "Today",
     "Trade",
     "Trading",
     "UnboundedError",

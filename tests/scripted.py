@@ -1,15 +1,39 @@
 """Markets whose marks and defaults follow a script, with all else left to the engine."""
 
-from unittest import mock
-
+import attrs
 import numpy as np
 
 from creditsim import kernel as k
 from creditsim.instruments import ZeroBond
 from creditsim.markets import Market, simulate
-from creditsim.markets.engine import state
-from creditsim.markets.engine.layout.calendar import Calendar
-from creditsim.markets.engine.prices import Prices
+from creditsim.markets.terms.marking import Marks
+from creditsim.markets.terms.sources import Sampled
+
+START = np.datetime64("2024-01-01")
+
+
+def day_of(opening):
+    return int((np.busday_offset(START, opening) - START).astype(int))
+
+
+@attrs.frozen
+class ScriptedMarks(Marks):
+    by_contract: dict
+
+    def values(self, request):
+        names = sorted(self.by_contract, key=request.rows.get)
+        return np.array([self.by_contract[name][request.opening] for name in names])
+
+
+@attrs.frozen
+class ScriptedDefaults(Sampled):
+    openings: dict
+
+    def paths(self, request):
+        paths = super().paths(request)
+        for name, opening in self.openings.items():
+            paths[name].default_time[:] = request.times[day_of(opening)]
+        return paths
 
 
 class Script:
@@ -20,28 +44,15 @@ class Script:
         self.fails, self.rate = fails or {}, rate
 
     def run(self, agents, trades, journal=True, **options):
-        values, fails = self.values, self.fails
-        openings, paths = next(iter(values.values())).shape
-
-        class Scripted(Prices):
-            def __init__(self, listing, calendar, streams):
-                super().__init__(listing, calendar, streams)
-                for name, opening in fails.items():
-                    self.paths[name].default_time[:] = calendar.times[opening]
-
-            def marks(self, opening):
-                return np.array(
-                    [values[name][opening] for name in sorted(values, key=self._listing.column.get)]
-                )
-
-        riskless = k.Model(self.rate, k.FlatHazard(0), 0.4, date="2024-01-01")
-        world = k.World(dict.fromkeys(["name", *fails], riskless))
-        contracts = {name: ZeroBond(50 + index / 100, reference="name") for index, name in enumerate(values)}
-        days = int(Calendar(riskless.date, 2 * openings + 3, 1).days[openings - 1])
-        with mock.patch.object(state, "Prices", Scripted):
-            return simulate(
-                Market(world, agents, contracts, trades, days=days, **options), paths, 0, journal=journal
-            )
+        openings, paths = next(iter(self.values.values())).shape
+        riskless = k.Model(self.rate, k.FlatHazard(0), 0.4, date=str(START))
+        world = k.World(dict.fromkeys(["name", *self.fails], riskless))
+        contracts = {
+            name: ZeroBond(50 + index / 100, reference="name") for index, name in enumerate(self.values)
+        }
+        seams = {"marks": ScriptedMarks(self.values), "source": ScriptedDefaults(self.fails)}
+        market = Market(world, agents, contracts, trades, days=day_of(openings - 1), **seams, **options)
+        return simulate(market, paths, 0, journal=journal)
 
 
 def transfers(record, agent, reason=None):

@@ -1,22 +1,27 @@
-"""What no agent can change: each name's path, and the marks and flows of the listed contracts on it."""
+"""What no agent can change: each name's path, and the values and flows of the listed contracts on it."""
 
-from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from ...kernel import Claim, Paths
-from ...kernel.arrays import Array, Indices, Mask
+from ...kernel import Claim, Model, Paths
+from ...kernel.arrays import Array, Indices, Mask, read_only
 from ...kernel.dates import DAYS_A_YEAR
 from ...kernel.histories import History
 from ...kernel.payouts import DefaultAt, paid_by
-from ...kernel.sampling import Sampler
 from ...kernel.streams import Streams
+from ..terms.sources import PathRequest
 from .balances.ledger import EVERY_PATH, Flow
-from .layout.calendar import Calendar
-from .layout.listing import Listing
+from .layout.calendar import OPENINGS_AHEAD
+from .layout.layout import Layout
 
-# Marks are found for this many openings at once, which shares out the fixed cost of each name.
-OPENINGS_AHEAD = 32
+
+class _Block(NamedTuple):
+    """Values at the openings from `first` on, as openings by contracts by paths, and each name's fit behind them."""
+
+    first: int
+    values: Array
+    histories: dict[str, History]
 
 
 class _Flows:
@@ -44,20 +49,24 @@ class _Flows:
 
 
 class Prices:
-    """Marks and flows for one unit of each contract, as contracts by paths."""
+    """The model's values and flows for one unit of each contract, as contracts by paths.
 
-    def __init__(self, listing: Listing, calendar: Calendar, streams: Streams) -> None:
-        self._listing, self._times, self._count = listing, calendar.mark_times, streams.count
+    Any opening can be asked for at any time, and always gives the same answer.
+    """
+
+    def __init__(self, layout: Layout, streams: Streams) -> None:
+        listing, calendar = layout.listing, layout.calendar
+        self._listing = listing
+        self._times = calendar.mark_times
+        self._count = streams.count
         # Factors move on every calendar day, so the days on which the market opens cannot change them.
-        sampler = Sampler(listing.world, np.arange(calendar.days[-1] + 1) / DAYS_A_YEAR, streams)
-        self.paths: dict[str, Paths] = {
-            name: sampler.paths(name, listing.jumps.get(name, ())) for name in listing.world.models
-        }
+        times = np.arange(calendar.days[-1] + 1) / DAYS_A_YEAR
+        self.paths = layout.market.source.paths(PathRequest(listing.world, times, streams, listing.jumps))
         self.discounts: Array = listing.discount.factor(calendar.times)
         self.default_times = np.array([self.paths[name].default_time for name in listing.references])
-        self._flows: dict[str, _Flows] = defaultdict(lambda: _Flows(len(calendar), len(listing.claims)))
-        self.histories: dict[str, History] = {}
+        self._flows: dict[str, _Flows] = {}
         self._after_default: dict[int, tuple[Indices, Array]] = {}
+        self._latest: _Block | None = None
         for column, (name, claim) in enumerate(zip(listing.references, listing.claims, strict=True)):
             self._schedule(column, claim, self.paths[name])
         for flows in self._flows.values():
@@ -68,7 +77,10 @@ class Prices:
         defaulted = np.flatnonzero(np.isfinite(paths.default_time))
         survivor = DefaultAt(paths.model, np.array([np.inf]))
         for tag in dict.fromkeys(each.leg.tag for each in claim.holdings):
-            part, flows = claim.tagged(tag), self._flows[tag]
+            if tag not in self._flows:
+                self._flows[tag] = _Flows(len(self._times), len(self._listing.claims))
+            part = claim.tagged(tag)
+            flows = self._flows[tag]
             which = np.arange(self._count) if part.depends_on_state else defaulted
             if not part.depends_on_state:
                 flows.usual[:, column] = self._payments(paid_by(part, paths.model, survivor, until))[:, 0]
@@ -93,20 +105,38 @@ class Prices:
         due = {tag: flows.on(opening, self._count) for tag, flows in self._flows.items()}
         return {tag: flow for tag, flow in due.items() if flow is not None}
 
-    def marks(self, opening: int) -> Array:
-        """Dirty values, after the opening's flows. Ask for each opening in turn, once."""
-        time = self._times[opening]
-        if not (row := opening % OPENINGS_AHEAD):
-            times = self._times[opening : opening + OPENINGS_AHEAD]
-            self._ahead = np.empty((len(times), *self.default_times.shape))
-            for name, columns in self._listing.columns_of.items():
-                self.histories[name] = self._listing.history(name, self.paths[name], times)
-                self._ahead[:, columns] = self.histories[name].values()
-        marks: Array = self._ahead[row]
-        marks[self.default_times <= time] = 0.0
-        for column, (which, left) in self._after_default.items():
-            marks[column, which] += left[opening]
-        return marks
+    def values(self, opening: int) -> Array:
+        """Dirty values, after the opening's flows."""
+        block = self._block(opening)
+        return read_only(block.values[opening - block.first])
+
+    def values_under(self, opening: int, name: str, model: Model) -> Array:
+        """The values of one name's contracts if it survived, and were in the states of `model`."""
+        return self._block(opening).histories[name].values_under(model)
+
+    def _block(self, opening: int) -> _Block:
+        """Only the latest block is kept, since a market goes through its openings in order."""
+        first = opening - opening % OPENINGS_AHEAD
+        if self._latest is None or self._latest.first != first:
+            self._latest = self._valued_from(first)
+        return self._latest
+
+    def _valued_from(self, first: int) -> _Block:
+        openings = slice(first, first + OPENINGS_AHEAD)
+        times = self._times[openings]
+        values = np.empty((len(times), *self.default_times.shape))
+        histories = {}
+        for name, columns in self._listing.columns_of.items():
+            histories[name] = self._listing.history(name, self.paths[name], times)
+            values[:, columns] = histories[name].values()
+        values[self.default_times <= times[:, None, None]] = 0.0
+        for column, (paths, still_due) in self._after_default.items():
+            values[:, column, paths] += still_due[openings]
+        return _Block(first, values, histories)
+
+    def growth(self, opening: int) -> float:
+        """The riskless return since the last opening."""
+        return float(self.discounts[max(opening - 1, 0)] / self.discounts[opening] - 1)
 
     def tradable(self, opening: int, paths: slice = EVERY_PATH) -> Mask:
         """Where a contract has not matured and its name has not defaulted."""

@@ -13,7 +13,7 @@ from ...kernel.arrays import Array, Indices, Mask
 
 
 @attrs.frozen(eq=False)
-class Payments:
+class ClearedPayments:
     """What each party `owed` and `paid` in all, and the `round` in which it failed (0 if it did not).
 
     `parties` has their labels in the same order, if the input had labels.
@@ -36,7 +36,7 @@ class Payments:
 
 def clear_payments(
     liabilities: ArrayLike, cash: ArrayLike, cash_payout: float = 1.0, receipts_payout: float = 1.0
-) -> Payments:
+) -> ClearedPayments:
     """The greatest clearing payments, where `liabilities[i, j]` is what i owes j.
 
     A party that cannot pay in full shares `cash_payout` of its cash and `receipts_payout` of its receipts
@@ -106,7 +106,7 @@ def clear_links(
     payouts: tuple[float, float],
     rounding: Array,
     raise_cash: Callable[[int, float, int], float] = lambda party, shortfall, round_: 0.0,
-) -> Payments:
+) -> ClearedPayments:
     """Start from full payment and fail parties round by round. Each may first `raise_cash`.
 
     A shortfall within a party's own `rounding` does not fail it.
@@ -146,4 +146,4 @@ def clear_links(
             paying |= joining
             share[paying] = shares_of(paying, assured)
             available = own + receipts_payout * receipts(share)
-    return Payments(owed, owed * share, rounds)
+    return ClearedPayments(owed, owed * share, rounds)

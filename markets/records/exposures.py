@@ -1,13 +1,22 @@
 """Exposure and credit losses by netting set."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernel.arrays import Array
+from ..engine.layout.netting import FIRST, SECOND
 from ..engine.state import State
 
 _COLLATERAL_FLOWS = ("variation margin", "collateral interest")
+
+
+class _Held(NamedTuple):
+    """At one opening, as followed sets by paths: all that had been paid on them, and each side's initial margin."""
+
+    settled: Array
+    margin: Array
 
 
 class Exposures:
@@ -18,49 +27,44 @@ class Exposures:
     """
 
     def __init__(self, state: State) -> None:
-        self._state, self._rows = state, state.layout.followed
-        sets = state.sets
+        sets = state.layout.sets
+        self._rows = state.layout.followed
         self._periods = sets.margin_period[self._rows].clip(1)
-        posts = [
-            (side, index, sets.margin_account.get((row, side)))
-            for index, row in enumerate(self._rows.tolist())
-            for side in (0, 1)
-        ]
-        self._posts = (
-            np.array([post for post in posts if post[2] is not None], dtype=np.intp).reshape(-1, 3).T
-        )
+        self._accounts = np.flatnonzero(np.isin(sets.margin_rows, self._rows))
+        self._places = self._rows.searchsorted(sets.margin_rows[self._accounts])
         self._flows = np.zeros((len(self._rows), state.streams.count))
-        self._gross_value, self._samples = np.zeros_like(state.value), 0
-        self._history: deque[Array] = deque(maxlen=int(self._periods.max(initial=0)) + 2)
+        self._gross_value = np.zeros(state.accounts.value.shape)
+        self._samples = 0
+        self._history: deque[_Held] = deque(maxlen=int(self._periods.max(initial=0)) + 2)
 
-    def observe(self) -> None:
-        state = self._state
-        for reason, (amounts, paths) in state.flows.items():
+    def observe(self, state: State) -> None:
+        for reason, (amounts, paths) in state.dues.posted.items():
             if reason not in _COLLATERAL_FLOWS:
                 self._flows[:, paths] += amounts[self._rows]
-        held = np.zeros((3, *self._flows.shape))
-        held[self._posts[0], self._posts[1]] = state.margin[self._posts[2]]
-        held[2] = self._flows + state.collateral[self._rows]
-        self._history.append(held)
+        margin = np.zeros((2, *self._flows.shape))
+        margin[state.layout.sets.margin_sides[self._accounts], self._places] = state.custody.margin[
+            self._accounts
+        ]
+        self._history.append(_Held(self._flows + state.accounts.collateral[self._rows], margin))
 
-    def snapshot(self) -> dict[tuple[str, str], Array]:
-        state, found = self._state, {}
-        self._gross_value += np.abs(state.value)
+    def snapshot(self, state: State) -> dict[tuple[str, str], Array]:
+        accounts, found = state.accounts, {}
+        self._gross_value += np.abs(accounts.value)
         self._samples += 1
         days = state.layout.calendar.business_days
         last_met = (days.searchsorted(days[state.opening] - self._periods, side="right") - 1).clip(0)
-        for index, row in enumerate(self._rows.tolist()):
-            first_margin, second_margin, settled = self._history[int(last_met[index]) - state.opening - 1][
-                :, index
-            ]
-            owed = (state.value[row] + state.unpaid[row] + self._flows[index] - settled) * state.open[row]
-            found["positive_exposure", state.sets.label(row)] = np.maximum(owed - second_margin, 0)
-            found["negative_exposure", state.sets.label(row)] = np.minimum(owed + first_margin, 0)
+        for place, row in enumerate(self._rows.tolist()):
+            held = self._history[int(last_met[place]) - state.opening - 1]
+            owed = accounts.value[row] + accounts.unpaid[row] + self._flows[place] - held.settled[place]
+            owed *= accounts.open[row]
+            label = state.layout.sets.label(row)
+            found["positive_exposure", label] = np.maximum(owed - held.margin[SECOND, place], 0)
+            found["negative_exposure", label] = np.minimum(owed + held.margin[FIRST, place], 0)
         return found
 
-    def adjustments(self) -> dict[str, Array]:
+    def adjustments(self, state: State) -> dict[str, Array]:
         """The discounted loss of each set's first party (CVA) and of its second (DVA), and its value's mean size."""
-        losses = np.zeros((2, *self._state.value.shape))
-        for (row, side, path), amount in self._state.set_losses.items():
-            losses[side, row, path] = amount
-        return {"cva": losses[0], "dva": losses[1], "gross_value": self._gross_value / self._samples}
+        losses = np.zeros((2, *self._gross_value.shape))
+        for creditor, amount in state.log.set_losses.items():
+            losses[creditor.side, creditor.row, creditor.path] = amount
+        return {"cva": losses[FIRST], "dva": losses[SECOND], "gross_value": self._gross_value / self._samples}

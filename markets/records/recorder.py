@@ -1,7 +1,8 @@
-"""What a batch of paths leaves behind."""
+"""Looking at the end of each day, and putting a record together."""
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, get_args
 
 import attrs
@@ -9,52 +10,23 @@ import numpy as np
 import pandas as pd
 
 from ...instruments import CDS
-from ...kernel import Paths, par_spread
+from ...kernel import par_spread
 from ...kernel.arrays import Array
-from ..engine.events import Cause, Default, Execution, Loss, Survey
+from ..engine.balances.ledger import Transfer
+from ..engine.layout.netting import SECOND
+from ..engine.log import Cause, Default, Loss, Note
 from ..engine.state import State
+from ..engine.tape import Fill, SurveyedQuote
 from .exposures import Exposures
+from .record import Record
 
 _SERIES_POINTS = 70
 _NAMES_FOLLOWED = 6
 _BENCHMARK_YEARS = 5
 _FAILURES_NAMED = 6
-_TYPES: dict[str, Any] = dict.fromkeys(
-    ("path", "day", "round", "rounds", "payer", "payee"), int
-) | dict.fromkeys(("amount", "discounted", "size", "price", "mark", "bid", "ask"), float)
 
 
-@attrs.frozen(eq=False)
-class Record:
-    """The results of some paths. Arrays end in the path axis, and tables number paths from the run's first.
-
-    `metrics` has one number a path; `agent_metrics` one for each of `agents`; `set_metrics` one for each of
-    `netting_sets`, as its first party sees it; `series` one for each of
-    `days`, keyed by (quantity, subject). `cash_flows[reason]` is each agent's net receipts in money of the
-    first day, and `balances` holds every account at the end. `names` has the sampled world. `journal` lists
-    every transfer, if it was asked for. `warnings` says, a sentence each, what may make these results mislead.
-    """
-
-    first_path: int
-    agents: list[str]
-    days: list[int]
-    metrics: dict[str, Array]
-    agent_metrics: dict[str, Array]
-    series: dict[tuple[str, str], Array]
-    netting_sets: list[tuple[str, str]]
-    set_metrics: dict[str, Array]
-    cash_flows: dict[str, Array]
-    balances: Array
-    names: dict[str, Paths]
-    defaults: pd.DataFrame
-    losses: pd.DataFrame
-    trades: pd.DataFrame
-    quotes: pd.DataFrame
-    journal: pd.DataFrame | None
-    warnings: tuple[str, ...] = ()
-
-
-def _opening_failures(defaults: list[Default]) -> list[str]:
+def _opening_failures(defaults: Sequence[Default]) -> list[str]:
     names = sorted({each.agent for each in defaults if each.day == 0})
     if not names:
         return []
@@ -67,143 +39,181 @@ def _opening_failures(defaults: list[Default]) -> list[str]:
     ]
 
 
+@attrs.frozen(eq=False)
+class _Sample:
+    """Running totals at the last opening that was sampled."""
+
+    opening: int
+    called: Array
+    fills: int
+
+
 class Recorder:
-    """Looks at the state at the end of each day."""
+    """Keeps what the state itself forgets: peaks, averages and series. It is shown the state once a day."""
 
     def __init__(self, state: State) -> None:
-        self._state = state
-        openings = len(state.layout.calendar)
+        openings, paths = len(state.layout.calendar), state.streams.count
         # Whole weeks, so that every sample spans the same number of weekends.
         stride = 1 if openings <= _SERIES_POINTS else 5 * math.ceil(openings / _SERIES_POINTS / 5)
-        self._sampled = np.unique(np.append(np.arange(0, openings, stride), openings - 1))
+        self._to_sample = {*range(0, openings, stride), openings - 1}
+        self._days: list[int] = []
         self._series: dict[tuple[str, str], list[Array]] = defaultdict(list)
-        self._calls, self._called, self._called_before, self._margin = np.zeros((4, state.streams.count))
-        self._peak_outflow = np.zeros_like(state.cash)
-        self._last_sampled = self._trades_before = 0
-        self._fund = np.zeros(state.streams.count)
+        self._openings = 0
+        self._calls = np.zeros(paths)
+        self._called = np.zeros(paths)
+        self._margin = np.zeros(paths)
+        self._fund = np.zeros(paths)
+        self._peak_outflow = np.zeros(state.cash.shape)
+        self._last = _Sample(0, np.zeros(paths), 0)
         self._exposures = Exposures(state)
 
-    def observe(self) -> None:
-        state = self._state
+    @property
+    def openings(self) -> int:
+        """How many days have been recorded."""
+        return self._openings
+
+    def observe(self, state: State) -> None:
+        self._openings += 1
         if state.opening:  # the first day only puts the opening book in place
-            sizes = np.abs(state.calls)
+            sizes = np.abs(state.dues.calls)
             self._calls += (sizes > state.rounding.of_sets).sum(axis=0)
             self._called += sizes.sum(axis=0)
-            np.maximum(self._peak_outflow, state.outflow, out=self._peak_outflow)
-        self._margin += state.margin.sum(axis=0)
-        self._fund += state.fund.sum(axis=0)
-        self._exposures.observe()
-        if state.opening in self._sampled:
-            for key, values in self._snapshot().items():
+            np.maximum(self._peak_outflow, state.dues.outflow[: len(state.cash)], out=self._peak_outflow)
+        self._margin += state.custody.margin.sum(axis=0)
+        self._fund += state.custody.fund.sum(axis=0)
+        self._exposures.observe(state)
+        if state.opening in self._to_sample:
+            self._days.append(state.day)
+            for key, values in self._sample(state).items():
                 self._series[key].append(np.broadcast_to(values, self._calls.shape))
 
-    def _snapshot(self) -> dict[tuple[str, str], Array]:
-        state = self._state
-        exposure = np.abs(owed := state.uncollateralised())
-        rows, sides = state.sets.margin_rows, state.sets.margin_sides
-        np.subtract.at(exposure, rows, state.margin * ((owed[rows] > 0) == sides[:, None]))
-        daily_calls = (self._called - self._called_before) / max(state.opening - self._last_sampled, 1)
-        volume = np.zeros_like(daily_calls)
-        for trade in state.executions[self._trades_before :]:
-            volume[trade.path] += trade.size / max(state.opening - self._last_sampled, 1)
-        self._trades_before = len(state.executions)
-        self._called_before, self._last_sampled = self._called.copy(), state.opening
-        snapshot = {
-            ("exposure", "before collateral"): np.abs(state.value + state.unpaid).sum(axis=0),
-            ("exposure", "after collateral"): np.maximum(exposure, 0).sum(axis=0),
-            ("collateral_called", "market"): daily_calls,
-            ("volume", "market"): volume,
-            ("initial_margin", "market"): state.margin.sum(axis=0),
-            ("failed_agents", "market"): state.failed.sum(axis=0).astype(float),
-            **self._exposures.snapshot(),
+    def _sample(self, state: State) -> dict[tuple[str, str], Array]:
+        return {
+            **_exposure(state),
+            **self._rates(state),
+            ("initial_margin", "market"): state.custody.margin.sum(axis=0),
+            ("failed_agents", "market"): state.log.failed.sum(axis=0).astype(float),
+            **self._exposures.snapshot(state),
+            **_spreads(state),
         }
-        benchmark = CDS(state.time + _BENCHMARK_YEARS, 0.0, frequency=None)
-        for name in list(state.layout.listing.columns_of)[:_NAMES_FOLLOWED]:
-            paths = state.prices.paths[name]
-            # The spread is that of the name had it survived, so that every path has one.
-            snapshot["spread", name] = par_spread(
-                benchmark, state.layout.listing.for_marks(paths.model_at(state.time))
-            )
-        return snapshot
 
-    def finish(self) -> Record:
-        state, layout = self._state, self._state.layout
-        defaults, losses = (
-            self._table(state.defaults, Default._fields),
-            self._table(state.losses, Loss._fields),
-        )
-        trades = self._table(state.executions, Execution._fields)
-        by_agent = {
-            "failed": state.failed.astype(float),
-            **{f"failed_{cause}": np.zeros_like(state.cash) for cause in get_args(Cause)},
-            "credit_loss": state.lost,
-            "profit": state.equity() * state.ledger.discount
-            - (layout.opening_cash[:-2] + layout.other_assets * state.ledger.discount)[:, None],
-            "peak_cash_call": self._peak_outflow,
-            "volume": np.zeros_like(state.cash),
-        }
-        for trade in state.executions:
-            by_agent["volume"][[layout.index[trade.buyer], layout.index[trade.seller]], trade.path] += (
-                trade.size
-            )
-        for default in state.defaults:
-            by_agent[f"failed_{default.cause}"][layout.index[default.agent], default.path] = 1.0
-        referenced = [state.prices.paths[name].default_time for name in layout.listing.columns_of]
-        metrics = {
-            "reference_defaults": np.isfinite(referenced).sum(axis=0).astype(float),
-            "agent_defaults": by_agent["failed"].sum(axis=0),
-            **{f"{cause}_defaults": by_agent[f"failed_{cause}"].sum(axis=0) for cause in get_args(Cause)},
-            "credit_loss": by_agent["credit_loss"].sum(axis=0),
-            "missed_payments": state.missed,
-            "collateral_calls": self._calls,
-            "collateral_called": self._called,
-            "peak_cash_call": np.delete(self._peak_outflow, list(layout.router.ccps), axis=0).max(axis=0),
-            "initial_margin": self._margin / len(layout.calendar),
-            "default_fund": self._fund / len(layout.calendar),
-            "torn_up": state.torn_up,
-            "fire_sale_cost": state.fire_sale_costs,
-            "trades": self._total(trades),
-            "volume": self._total(trades, "size"),
-            "cash_imbalance": (state.ledger.balances - layout.opening_cash[:, None]).sum(axis=0),
-        }
+    def _rates(self, state: State) -> dict[tuple[str, str], Array]:
+        """Amounts a market day, since the last sample."""
+        openings = max(state.opening - self._last.opening, 1)
+        volume = np.zeros_like(self._called)
+        for fill in state.tape.fills[self._last.fills :]:
+            volume[fill.path] += fill.size / openings
+        called = (self._called - self._last.called) / openings
+        self._last = _Sample(state.opening, self._called.copy(), len(state.tape.fills))
+        return {("collateral_called", "market"): called, ("volume", "market"): volume}
+
+    def record(self, state: State) -> Record:
+        """The results so far. They share nothing that later days will change."""
+        layout, log = state.layout, state.log
+        by_agent = self._agent_metrics(state)
         return Record(
             first_path=state.streams.first,
             agents=list(layout.index),
-            days=layout.calendar.days[self._sampled].tolist(),
-            metrics=metrics,
+            days=self._days.copy(),
+            metrics=self._metrics(state, by_agent),
             agent_metrics=by_agent,
-            netting_sets=state.sets.names,
-            set_metrics=self._exposures.adjustments(),
+            netting_sets=layout.sets.names,
+            set_metrics=self._exposures.adjustments(state),
             series={key: np.array(values) for key, values in self._series.items()},
-            cash_flows={reason: totals[:-2] for reason, totals in state.ledger.discounted.items()},
-            balances=state.ledger.balances,
+            cash_flows={
+                reason: totals[: layout.custodian].copy()
+                for reason, totals in state.ledger.discounted.items()
+            },
+            balances=state.ledger.balances.copy(),
             names=state.prices.paths,
-            defaults=defaults,
-            losses=losses,
-            trades=trades,
-            quotes=self._table(state.surveys, Survey._fields),
-            journal=self._journal(),
-            warnings=(*_opening_failures(state.defaults), *sorted(state.warnings)),
+            defaults=_table(state, log.defaults, Default),
+            losses=_table(state, log.losses, Loss),
+            trades=_table(state, state.tape.fills, Fill),
+            quotes=_table(state, state.tape.quotes, SurveyedQuote),
+            journal=_journal(state),
+            warnings=(*_opening_failures(log.defaults), *log.warnings),
+            notes=_table(state, log.notes, Note),
         )
 
-    def _table(self, rows: list[Any], columns: tuple[str, ...]) -> pd.DataFrame:
-        table = pd.DataFrame(rows, columns=list(columns)).astype(
-            {name: _TYPES.get(name, str) for name in columns}
-        )
-        table["path"] += self._state.streams.first
-        return table.sort_values("path", kind="stable", ignore_index=True)
+    def _agent_metrics(self, state: State) -> dict[str, Array]:
+        layout, discount = state.layout, state.ledger.discount
+        at_first = layout.opening_cash[: layout.custodian] + layout.other_assets * discount
+        found = {
+            "failed": state.log.failed.astype(float),
+            **{f"failed_{cause}": np.zeros(state.cash.shape) for cause in get_args(Cause)},
+            "credit_loss": state.log.lost.copy(),
+            "profit": state.equity() * discount - at_first[:, None],
+            "peak_cash_call": self._peak_outflow.copy(),
+            "volume": np.zeros(state.cash.shape),
+        }
+        for fill in state.tape.fills:
+            found["volume"][[layout.index[fill.buyer], layout.index[fill.seller]], fill.path] += fill.size
+        for default in state.log.defaults:
+            found[f"failed_{default.cause}"][layout.index[default.agent], default.path] = 1.0
+        return found
 
-    def _total(self, table: pd.DataFrame, column: str | None = None) -> Array:
-        """The number of a table's rows on each path, or the sum of one column."""
-        weights = None if column is None else table[column].to_numpy(dtype=float)
-        streams = self._state.streams
-        return np.bincount(table["path"].to_numpy() - streams.first, weights, streams.count).astype(float)
-
-    def _journal(self) -> pd.DataFrame | None:
-        if (entries := self._state.ledger.journal) is None:
-            return None
-        table = self._table(entries, ("day", "path", "payer", "payee", "amount", "reason"))
-        names = np.array(self._state.layout.account_names, dtype=object)
-        return table.assign(
-            payer=names[table["payer"].to_numpy(int)], payee=names[table["payee"].to_numpy(int)]
+    def _metrics(self, state: State, by_agent: dict[str, Array]) -> dict[str, Array]:
+        layout, paths = state.layout, state.streams.count
+        default_times = np.array(
+            [state.prices.paths[name].default_time for name in layout.listing.columns_of]
         )
+        traded_on = np.array([fill.path for fill in state.tape.fills], dtype=np.intp)
+        sizes = np.array([fill.size for fill in state.tape.fills])
+        return {
+            "reference_defaults": (default_times <= state.mark_time).sum(axis=0).astype(float),
+            "agent_defaults": by_agent["failed"].sum(axis=0),
+            **{f"{cause}_defaults": by_agent[f"failed_{cause}"].sum(axis=0) for cause in get_args(Cause)},
+            "credit_loss": by_agent["credit_loss"].sum(axis=0),
+            "missed_payments": state.log.total("missed_payments"),
+            "collateral_calls": self._calls.copy(),
+            "collateral_called": self._called.copy(),
+            "peak_cash_call": np.delete(self._peak_outflow, list(layout.router.ccps), axis=0).max(axis=0),
+            "initial_margin": self._margin / self._openings,
+            "default_fund": self._fund / self._openings,
+            "torn_up": state.log.total("torn_up"),
+            "fire_sale_cost": state.log.total("fire_sale_cost"),
+            "trades": np.bincount(traded_on, minlength=paths).astype(float),
+            "volume": np.bincount(traded_on, sizes, paths).astype(float),
+            "cash_imbalance": (state.ledger.balances - layout.opening_cash[:, None]).sum(axis=0),
+        }
+
+
+def _exposure(state: State) -> dict[tuple[str, str], Array]:
+    sets, accounts = state.layout.sets, state.accounts
+    owed = accounts.uncollateralised()
+    exposure = np.abs(owed)
+    # Initial margin protects only against the side that posted it.
+    covers = (owed[sets.margin_rows] > 0) == (sets.margin_sides == SECOND)[:, None]
+    np.subtract.at(exposure, sets.margin_rows, state.custody.margin * covers)
+    return {
+        ("exposure", "before collateral"): np.abs(accounts.value + accounts.unpaid).sum(axis=0),
+        ("exposure", "after collateral"): np.maximum(exposure, 0).sum(axis=0),
+    }
+
+
+def _spreads(state: State) -> dict[tuple[str, str], Array]:
+    """The spread is that of the name had it survived, so that every path has one."""
+    listing = state.layout.listing
+    benchmark = CDS(state.time + _BENCHMARK_YEARS, 0.0, frequency=None)
+    return {
+        ("spread", name): par_spread(
+            benchmark, listing.for_marks(state.prices.paths[name].model_at(state.time))
+        )
+        for name in list(listing.columns_of)[:_NAMES_FOLLOWED]
+    }
+
+
+def _table(state: State, rows: Sequence[Any], kind: Any) -> pd.DataFrame:
+    """Rows of a named tuple, in order of path. An empty table has the same types as a full one."""
+    types = {name: each if each in (int, float) else str for name, each in kind.__annotations__.items()}
+    table = pd.DataFrame(list(rows), columns=list(types)).astype(types)
+    table["path"] += state.streams.first
+    return table.sort_values("path", kind="stable", ignore_index=True)
+
+
+def _journal(state: State) -> pd.DataFrame | None:
+    if state.ledger.journal is None:
+        return None
+    table = _table(state, state.ledger.journal, Transfer)
+    names = np.array(state.layout.account_names, dtype=object)
+    return table.assign(payer=names[table["payer"].to_numpy(int)], payee=names[table["payee"].to_numpy(int)])

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 
@@ -11,7 +12,10 @@ from ...instruments import Instrument
 from ...kernel import InputError, World, checks
 from ...kernel.dates import optional_date
 from .agreements import Agreement
-from .settings import Shock, Trading
+from .marking import Marks, ModelMarks
+from .shocks import Shock
+from .sources import Sampled, Source
+from .trading import Trading
 
 MAX_DAYS = 36_500
 MAX_AGENTS = 10_000
@@ -52,6 +56,9 @@ class Market:
     With `flat_marks`, contracts are marked as if each name's hazard stayed at today's level.
     Without `knock_on`, the outside lends an agent what others' defaults have cost it, so they do not make it fail.
     Exposure is recorded through time for the `followed_sets` largest netting sets.
+
+    `phases` lists the steps of a day, such as `[*STANDARD_DAY, yours]`; left out, the day is the standard one.
+    `source` makes the paths, by sampling the world. `marks` sets the marks, to the model's values.
     """
 
     world: World = attrs.field(validator=checks.instance_of(World, "a World"))
@@ -78,6 +85,15 @@ class Market:
         default=(), kw_only=True, validator=checks.instance_of(list | tuple, "a list")
     )
     default_payout: float | Sequence[float] = attrs.field(default=1.0, kw_only=True)
+    phases: Sequence[Any] | None = attrs.field(
+        default=None, kw_only=True, validator=checks.instance_of(list | tuple | None, "a list of phases")
+    )
+    source: Source = attrs.field(
+        factory=Sampled, kw_only=True, validator=checks.instance_of(Source, "a source of paths")
+    )
+    marks: Marks = attrs.field(
+        factory=ModelMarks, kw_only=True, validator=checks.instance_of(Marks, "a rule for marks")
+    )
 
     def __attrs_post_init__(self) -> None:
         checks.whole_number("the number of agents", len(self.agents), 2, MAX_AGENTS)
@@ -86,6 +102,8 @@ class Market:
         if checks.fraction.array("default_payout", self.default_payout).shape not in ((), (2,)):
             raise InputError(f"default_payout is {checks.shown(self.default_payout)}; give one number or two")
         self._check_agents()
+        self._check_clearing()
+        self._check_agreements()
         self._check_trades()
 
     def _check_agents(self) -> None:
@@ -112,27 +130,31 @@ class Market:
         names = Counter(agent.name for agent in self.agents)
         if (most := names.most_common(1)[0])[1] > 1:
             raise InputError(f"{most[1]} agents are named {most[0]!r}; give each a name of its own")
+
+    def _check_clearing(self) -> None:
+        traders, ccps = self.traders, self.ccps
+        families = dict.fromkeys(type(each).__name__ for each in self.contracts.values())
+        for ccp in ccps:
+            for product in ccp.products or ():
+                checks.choice(f"a product of {ccp.name!r}", product, {**self.contracts, **families})
+            for member in ccp.members or ():
+                checks.choice(f"a member of {ccp.name!r}", member, traders)
+        members = {name: each for name, each in traders.items() if any(ccp.admits(each) for ccp in ccps)}
+        for agent in self.agents:
+            for member in agent.clears_through:
+                checks.choice(f"the member that {agent.name!r} clears through", member, members)
+
+    def _check_agreements(self) -> None:
         if self.agreement.parties is not None:
             raise InputError(
                 "agreement names parties, but holds for all; put terms for one pair in agreements"
             )
-        for ccp in self.ccps:
-            for product in ccp.products or ():
-                families = dict.fromkeys(type(each).__name__ for each in self.contracts.values())
-                checks.choice(f"a product of {ccp.name!r}", product, [*self.contracts, *families])
-            for member in ccp.members or ():
-                checks.choice(f"a member of {ccp.name!r}", member, self.traders)
-        for agent in self.agents:
-            for member in agent.clears_through:
-                members = [
-                    name for name, each in self.traders.items() if any(ccp.admits(each) for ccp in self.ccps)
-                ]
-                checks.choice(f"the member that {agent.name!r} clears through", member, members)
+        traders = self.traders
         pairs: set[frozenset[str]] = set()
         for agreement in self.agreements:
             checks.require("an agreement", agreement, Agreement, "an Agreement")
             for party in agreement.parties or ["missing"]:
-                checks.choice("a party to an agreement", party, self.traders)
+                checks.choice("a party to an agreement", party, traders)
             if (pair := frozenset(agreement.parties or ())) in pairs:
                 raise InputError(f"{' and '.join(sorted(pair))} have two agreements; keep one")
             pairs.add(pair)

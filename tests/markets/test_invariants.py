@@ -12,12 +12,8 @@ from pytest import approx
 from creditsim import kernel as k
 from creditsim.agents import CCP, Dealer, Investor, SensitivityMargin
 from creditsim.instruments import CDS, CallSpread, EquityTRS, ZeroBond
-from creditsim.kernel.streams import Streams
-from creditsim.markets import Agreement, Market, Shock, Trade, simulate, simulation
-from creditsim.markets.engine.layout.layout import Layout
-from creditsim.markets.phases.close_out import defaults
-from creditsim.markets.phases.close_out.member_defaults import close_member
-from creditsim.markets.records.recorder import Recorder
+from creditsim.markets import STANDARD_DAY, Agreement, Market, Phase, Shock, Trade, simulate
+from creditsim.markets.engine.today import state_of
 
 CONTRACTS = {
     "cds": CDS(2, 0.2, reference="a"),
@@ -98,28 +94,27 @@ def fragile_market(seed):
 markets = st.integers(0, 10_000).map(fragile_market)
 
 
-class Auditor(Recorder):
-    def observe(self):
-        super().observe()
-        state = self._state
-        assert state.ledger.balances.sum(axis=0) == approx(state.layout.opening_cash.sum(), abs=1e-10)
-        assert state.ledger.balances[state.layout.custodian] == approx(
-            state.margin_posted().sum(axis=0), abs=1e-10
+class Audit(Phase):
+    def run(self, today):
+        state = state_of(today)
+        accounts, layout = state.accounts, state.layout
+        assert state.ledger.balances.sum(axis=0) == approx(layout.opening_cash.sum(), abs=1e-10)
+        assert state.ledger.balances[layout.custodian] == approx(
+            state.custody.posted().sum(axis=0), abs=1e-10
         )
-        assert state.cash[~state.failed].min(initial=0) > -1e-9
-        assert state.value == approx(state.book.times(state.marks) * state.open, abs=1e-10)
-        for ccp in state.layout.router.ccps:
-            for path in np.flatnonzero(~state.failed[ccp]):
-                rows = {row: 1.0 for row in state.sets.rows_of[ccp] if state.open[row, path]}
-                assert np.abs(state.book.positions(path, rows)).max() < 1e-10
+        assert state.cash[~state.log.failed].min(initial=0) > -1e-9
+        assert accounts.value == approx(accounts.book.times(accounts.marks) * accounts.open, abs=1e-10)
+        for ccp in layout.router.ccps:
+            for path in np.flatnonzero(~state.log.failed[ccp]):
+                rows = {row: 1.0 for row in layout.sets.rows_of[ccp] if accounts.open[row, path]}
+                assert np.abs(accounts.book.positions(path, rows)).max() < 1e-10
 
 
 @settings(max_examples=15)
 @given(markets)
-def test_cash_is_conserved_and_the_ccp_stays_matched_every_day(market):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(simulation, "Recorder", Auditor)
-        record = simulation.run_batch(Layout(market), Streams(1, 6), journal=True)
+def test_cash_is_conserved_and_the_ccp_stays_matched_after_every_phase(market):
+    phases = [each for phase in STANDARD_DAY for each in (phase, Audit())]
+    record = simulate(attrs.evolve(market, phases=phases), 6, 1, journal=True)
     burnt = record.cash_flows.get("default cost", np.zeros((1, 6))).sum(axis=0)
     assert record.agent_metrics["profit"].sum(axis=0) == approx(burnt, abs=1e-10)
     journal = record.journal
@@ -170,23 +165,29 @@ def test_a_market_refuses_negative_hazards(law):
 @settings(max_examples=15)
 @given(markets)
 def test_the_waterfalls_layers_sum_to_the_loss(market):
-    closed = []
+    houses = [each.name for each in market.ccps]
 
-    def watched(state, path, row):
-        noted, ccp = len(state.losses), state.sets.pairs[row].first
-        before = state.equity()[ccp, path]
-        failures = close_member(state, path, row)
-        borne = sum(
-            each.amount for each in state.losses[noted:] if each.layer in ("CCP capital", "uncovered")
-        )
-        closed.append((before - state.equity()[ccp, path], borne))
-        return failures
+    class NoteEquity(Phase):
+        def run(self, today):
+            for name in houses:
+                today.note(name, today.equity(name))
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(defaults, "close_member", watched)
-        simulate(market, 6, 1)
-    # What the CCP loses is exactly what no other layer paid for.
-    assert [lost for lost, _ in closed] == approx([borne for _, borne in closed], abs=1e-9)
+    before = [phase.name for phase in STANDARD_DAY].index("close out")
+    phases = [
+        *STANDARD_DAY[:before],
+        NoteEquity(),
+        STANDARD_DAY[before],
+        NoteEquity(),
+        *STANDARD_DAY[before + 1 :],
+    ]
+    record = simulate(attrs.evolve(market, phases=phases), 6, 1)
+    equity = record.notes.groupby(["name", "path", "day"]).value
+    borne = record.losses.groupby(["agent", "path", "day"]).amount.sum()
+    failed = record.defaults.set_index(["agent", "path"]).day
+    # What a surviving CCP loses in a close-out is exactly what no other layer paid for.
+    for (name, path, day), lost in (equity.first() - equity.last()).items():
+        if day < failed.get((name, path), np.inf):
+            assert lost == approx(borne.get((name, path, day), 0.0), abs=1e-9)
 
 
 def failing_together(seed, days, open_every):

@@ -1,14 +1,12 @@
 """The double-entry ledger. Arrays are accounts, or links between accounts, by paths."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 
-from ....kernel.arrays import Array, Indices
+from ....kernel.arrays import Array, Indices, read_only
+from ..layout.links import Links
 
 EVERY_PATH = slice(None)
 MISSED_PAYMENT = "missed payment"
@@ -24,60 +22,82 @@ class Flow(NamedTuple):
         column = [path] if isinstance(self.paths, slice) else self.paths == path
         return np.asarray(self.amounts[:, column].sum(axis=1))
 
+    def on_every_path(self, count: int) -> Array:
+        amounts = np.zeros((len(self.amounts), count))
+        amounts[:, self.paths] = self.amounts
+        return amounts
 
-class Links:
-    """Pairs of accounts. A positive amount on a link goes from its payer to its payee."""
 
-    def __init__(self, payers: ArrayLike, payees: ArrayLike, accounts: int) -> None:
-        self.payers: Indices
-        self.payees: Indices
-        self.payers, self.payees = np.broadcast_arrays(
-            np.asarray(payers, np.intp), np.asarray(payees, np.intp)
-        )
-        links = np.arange(len(self.payers))
-        cells = np.concatenate([self.payers, self.payees]), np.tile(links, 2)
-        self._signs = sparse.csc_array((np.repeat([-1.0, 1.0], len(links)), cells), (accounts, len(links)))
+class Transfer(NamedTuple):
+    """A row of the journal."""
 
-    def __len__(self) -> int:
-        return len(self.payers)
-
-    def net(self, amounts: Array) -> Array:
-        """What each account receives, less what it pays."""
-        return np.asarray(self._signs @ amounts)
+    day: int
+    path: int
+    payer: int
+    payee: int
+    amount: float
+    reason: str
 
 
 class Ledger:
-    """Balances that change only by transfers, each with a reason.
+    """Balances that change only by transfers, so that their sum never does.
 
-    `discounted[reason]` sums each account's net receipts in money of the first day. With `journal` (true, or
-    some paths), every transfer is also kept as (day, path, payer, payee, amount, reason).
+    With `journal` (true, or some paths), every transfer is also kept.
     """
 
     def __init__(self, opening: Array, paths: int, journal: bool | Sequence[int]) -> None:
-        self.balances = np.repeat(opening[:, None], paths, axis=1)
-        # Kept apart from the balances, in which a small amount beside a large one would lose its digits.
-        self.receipts = np.zeros_like(self.balances)
-        self.discounted: dict[str, Array] = defaultdict(lambda: np.zeros((len(opening), paths)))
-        self.journal: list[tuple[int, int, int, int, float, str]] | None = [] if journal else None
+        self._balances = np.repeat(opening[:, None], paths, axis=1)
+        self._discounted: dict[str, Array] = {}
+        self._journal: list[Transfer] | None = [] if journal else None
         self._watched = (
             np.full(paths, journal) if isinstance(journal, bool) else np.isin(np.arange(paths), journal)
         )
-        self.day = 0
-        self.discount = 1.0
+        self._day = 0
+        self._discount = 1.0
 
-    def post(self, reason: str, links: Links, amounts: Array, paths: Indices | slice = EVERY_PATH) -> None:
-        """Transfer along every link, on every path or on some."""
+    @property
+    def balances(self) -> Array:
+        return read_only(self._balances)
+
+    @property
+    def discounted(self) -> Mapping[str, Array]:
+        """Each account's net receipts by reason, in money of the first day."""
+        return {reason: read_only(totals) for reason, totals in self._discounted.items()}
+
+    @property
+    def journal(self) -> Sequence[Transfer] | None:
+        return self._journal
+
+    @property
+    def discount(self) -> float:
+        """What a unit of today's money was worth on the first day."""
+        return self._discount
+
+    @property
+    def day(self) -> int:
+        return self._day
+
+    def open_day(self, day: int) -> None:
+        self._day = day
+
+    def accrue(self, discount: float, growth: float, from_outside: Links) -> None:
+        """Move on to today's money. The outside, which is the last account, pays the interest."""
+        self._discount = discount
+        if growth:
+            self.post("interest", from_outside, growth * self._balances[:-1])
+
+    def post(self, reason: str, links: Links, amounts: Array, paths: Indices | slice = EVERY_PATH) -> Array:
+        """Transfer along every link, on every path or on some. Returns each account's net receipts on those."""
         net = links.net(amounts)
-        self.balances[:, paths] += net
-        self.receipts[:, paths] += net
-        net *= self.discount
-        self.discounted[reason][:, paths] += net
-        if self.journal is not None:
+        self._balances[:, paths] += net
+        self._totals(reason)[:, paths] += net * self._discount
+        if self._journal is not None:
             numbers = np.arange(len(self._watched))[paths].tolist()
             for link, column in np.argwhere(amounts * self._watched[paths]).tolist():
                 self._note(
                     reason, numbers[column], links.payers[link], links.payees[link], amounts[link, column]
                 )
+        return net
 
     def transfer(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
         """Transfer on one path."""
@@ -88,15 +108,23 @@ class Ledger:
     def take_back(self, path: int, debtor: int, creditor: int, amount: float) -> None:
         """Undo what was posted and then not paid. The journal has it as a negative payment by the debtor."""
         self._move(MISSED_PAYMENT, path, debtor, creditor, -amount)
-        if self.journal is not None and self._watched[path]:
-            self.journal.append((self.day, path, int(debtor), int(creditor), -float(amount), MISSED_PAYMENT))
+        self._note(MISSED_PAYMENT, path, debtor, creditor, -amount)
+
+    def _totals(self, reason: str) -> Array:
+        if reason not in self._discounted:
+            self._discounted[reason] = np.zeros_like(self._balances)
+        return self._discounted[reason]
 
     def _move(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
+        totals = self._totals(reason)
         for account, change in ((payer, -amount), (payee, amount)):
-            self.balances[account, path] += change
-            self.discounted[reason][account, path] += change * self.discount
+            self._balances[account, path] += change
+            totals[account, path] += change * self._discount
 
     def _note(self, reason: str, path: int, payer: int, payee: int, amount: float) -> None:
-        if self.journal is not None and self._watched[path]:
-            payer, payee = (payer, payee) if amount > 0 else (payee, payer)
-            self.journal.append((self.day, path, int(payer), int(payee), abs(float(amount)), reason))
+        if self._journal is None or not self._watched[path]:
+            return
+        if amount < 0 and reason != MISSED_PAYMENT:
+            self._note(reason, path, payee, payer, -amount)
+        else:
+            self._journal.append(Transfer(self._day, path, int(payer), int(payee), float(amount), reason))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....kernel.arrays import Array
+from ....kernel.arrays import Array, read_only
 from ..layout.layout import Layout
 
 _SHARE = 1e-13
@@ -18,22 +18,32 @@ class Rounding:
         by_set = _SHARE * (abs(layout.positions) @ self._unit_notionals)
         by_agent = np.bincount(self._parties.ravel(), np.tile(by_set, 2), len(layout.agents))
         # One column serves every path until something is traded.
-        self.of_sets: Array = by_set[:, None]
+        self._of_sets: Array = by_set[:, None]
         self._of_books = np.repeat(by_agent[:, None], paths, axis=1)
-        self.of_cash: Array = self._of_books + _SHARE * layout.opening_cash[: len(by_agent), None]
+        self._of_cash: Array = self._of_books + _SHARE * layout.opening_cash[: len(by_agent), None]
+
+    @property
+    def of_sets(self) -> Array:
+        """In currency, as sets by paths, or by one column for all paths."""
+        return read_only(self._of_sets)
+
+    @property
+    def of_cash(self) -> Array:
+        """In currency, as agents by paths."""
+        return read_only(self._of_cash)
 
     def of_set(self, row: int, path: int) -> float:
-        return float(self.of_sets[row, min(path, self.of_sets.shape[1] - 1)])
+        return float(self._of_sets[row, min(path, self._of_sets.shape[1] - 1)])
 
     def of_trade(self, path: int, column: int, *parties: int) -> float:
         """In units of the contract. The smaller book decides, since the trade may matter to that party alone."""
         return float(min(self._of_books[party, path] for party in parties) / self._unit_notionals[column])
 
     def note_position(self, path: int, row: int, column: int, size: float) -> None:
-        if self.of_sets.shape[1] < self._paths:
-            self.of_sets = np.repeat(self.of_sets, self._paths, axis=1)
+        if self._of_sets.shape[1] < self._paths:
+            self._of_sets = np.repeat(self._of_sets, self._paths, axis=1)
         added = _SHARE * abs(size) * self._unit_notionals[column]
-        self.of_sets[row, path] += added
+        self._of_sets[row, path] += added
         for party in self._parties[:, row].tolist():
             self._of_books[party, path] += added
-            self.of_cash[party, path] += added
+            self._of_cash[party, path] += added

@@ -1,23 +1,14 @@
-"""The market's calendar, and the order of events within a day."""
+"""The days on which a market opens."""
 
 import datetime as dt
-from enum import IntEnum
 
 import numpy as np
-import simpy
-from simpy.events import EventPriority
 
+from ....kernel.arrays import Values
 from ....kernel.dates import DAYS_A_YEAR
 
-
-class Phase(IntEnum):
-    """The order of a day. SimPy keeps 0 and 1 for starting and resuming processes."""
-
-    SETTLE = 2
-    SURVEY = 5
-    TRADE = 6
-    AUCTION = 7
-    RECORD = 8
+# Marks are found for this many openings at once, which shares out the fixed cost of each name.
+OPENINGS_AHEAD = 32
 
 
 class Calendar:
@@ -39,26 +30,8 @@ class Calendar:
         """The first opening at least `business_days` after another; the number of openings if none is."""
         return max(opening, int(self.business_days.searchsorted(self.business_days[opening] + business_days)))
 
-    def every(self, business_days: int) -> list[int]:
-        """The first opening, and the first in each later period of `business_days`."""
-        return [0, *(1 + np.flatnonzero(np.diff(self.business_days // business_days))).tolist()]
-
-
-class Clock(simpy.Environment):
-    """A SimPy environment whose time is the calendar day."""
-
-    def __init__(self, calendar: Calendar) -> None:
-        super().__init__()
-        self._days: list[int] = calendar.days.tolist()
-
-    def at(self, opening: int, phase: Phase) -> simpy.Event:
-        return _Moment(self, self._days[opening] - self.now, phase)
-
-
-class _Moment(simpy.Event):
-    """A timeout with a priority, which SimPy's own does not take."""
-
-    def __init__(self, clock: Clock, delay: float, phase: Phase) -> None:
-        super().__init__(clock)
-        self._ok, self._value = True, None
-        clock.schedule(self, EventPriority(phase), delay)
+    def starts_period(self, opening: int, business_days: Values) -> Values:
+        """Whether an opening is the first of all, or the first in a new period of `business_days`."""
+        today = self.business_days[opening] // business_days
+        before = self.business_days[opening - 1] // business_days if opening else -1
+        return today > before

@@ -1,5 +1,9 @@
 """A market turned into arrays, once, for all its paths."""
 
+import copy
+from collections.abc import Sequence
+
+import attrs
 import numpy as np
 from scipy import sparse
 
@@ -7,12 +11,13 @@ from ....agents import ProportionalMargin
 from ....kernel import InputError, checks
 from ....kernel.streams import PATHS_A_BLOCK
 from ...terms.market import Market
-from ..balances.ledger import Links
-from ..prices import OPENINGS_AHEAD
-from .calendar import Calendar
+from ...terms.shocks import Shock
+from .calendar import OPENINGS_AHEAD, Calendar
+from .links import Links
 from .listing import Listing
-from .netting import NettingSets, Router
+from .netting import NettingSets
 from .provisions import provisions
+from .routing import Router
 
 _BYTES_A_BATCH = 200e6
 _MAX_BYTES_A_PATH = 500e6
@@ -30,7 +35,8 @@ class Layout:
         self.market = market
         self.agents = sorted(market.agents, key=lambda agent: agent.name)
         self.index = {agent.name: index for index, agent in enumerate(self.agents)}
-        self.custodian, self.outside = len(self.agents), len(self.agents) + 1
+        self.custodian = len(self.agents)
+        self.outside = len(self.agents) + 1
         self.account_names = [*self.index, "(custodian)", "(outside)"]
         self.from_outside = Links(self.outside, np.arange(self.outside), len(self.account_names))
         self.to_outside = Links(np.arange(self.custodian), self.outside, len(self.account_names))
@@ -48,7 +54,23 @@ class Layout:
         largest = np.argsort(-(abs(self.positions) @ self.listing.unit_notionals), kind="stable")
         self.followed = np.sort(largest[: market.followed_sets])
         self.bytes_a_path = self._bytes_a_path()
-        # The batch follows from the market's size alone, so the number of workers cannot change results.
+        self.batch_size = self._batch_size()
+
+    def agent_named(self, name: str, field: str = "agent") -> int:
+        if not isinstance(name, str) or name not in self.index:
+            checks.choice(field, name, self.index)
+        return self.index[name]
+
+    def shocked(self, shocks: Sequence[Shock]) -> "Layout":
+        """The same market with more shocks. They change its paths, and none of its sets."""
+        layout = copy.copy(self)
+        layout.market = attrs.evolve(self.market, shocks=[*self.market.shocks, *shocks])
+        layout.listing = Listing(layout.market)
+        return layout
+
+    def _batch_size(self) -> int:
+        """It follows from the market alone, so the number of workers cannot change results."""
+        market = self.market
         fitting = max(int(_BYTES_A_BATCH / self.bytes_a_path), 2)
         # Where agents' own decisions take most of the time, small batches cost little and share out better.
         trading = market.trading
@@ -64,9 +86,7 @@ class Layout:
         # A small market's day is mostly fixed costs, which more paths share.
         routine = not eventful and len(self.sets) + len(self.listing.claims) <= _SMALL_MARKET
         blocks = 2 if any(shock.default for shock in market.shocks) else 16 if routine else 4
-        self.batch_size: int = min(
-            2 ** (fitting.bit_length() - 1), _BUSY_BATCH if busy else blocks * PATHS_A_BLOCK
-        )
+        return min(1 << (fitting.bit_length() - 1), _BUSY_BATCH if busy else blocks * PATHS_A_BLOCK)
 
     def _book_trades(self) -> None:
         entries = []
@@ -101,9 +121,9 @@ class Layout:
             + histories * self.market.days
         )
         by_name = [
-            part.stop - part.start
-            for model, _, part in self.sets.margin_models
-            if not isinstance(model, ProportionalMargin)
+            group.accounts.stop - group.accounts.start
+            for group in self.sets.margin_groups
+            if not isinstance(group.model, ProportionalMargin)
         ]
         floats += 6 * max(by_name, default=0) * len(self.listing.columns_of)
         if 8 * floats > _MAX_BYTES_A_PATH:

@@ -1,24 +1,40 @@
 """The listed contracts of a market, made ready for marking."""
 
 import datetime as dt
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ....instruments import Instrument
 from ....kernel import CIR, Claim, DefaultLaw, FlatHazard, InputError, Model, StockPayoff, World, checks
-from ....kernel.arrays import Array
+from ....kernel.arrays import Array, Indices
 from ....kernel.dates import DAYS_A_YEAR
 from ....kernel.factor_laws import FactorLaw
 from ....kernel.histories import History
+from ....kernel.models import loading_matrix
 from ....kernel.sampling import Jump, Paths, negative_hazard_share
 from ....kernel.valuation import Valuer
 from ...terms.market import Market
-from ...terms.settings import Shock
+from ...terms.shocks import Shock
 
 # Any Monday serves where neither the market nor its contracts have a date.
 _UNDATED_START = dt.date(2024, 1, 1)
 _MATERIAL_NEGATIVE_SHARE = 0.001
+# The kinds of factor that a name can have.
+HAZARD, SHARE = 0, 1
+
+
+class RiskFactors(NamedTuple):
+    """What moves the listed contracts. `name_of` has each contract's place in `names`.
+
+    `kinds` lists which of HAZARD and SHARE any name has, and `loadings` has each kind's, as names by common factors.
+    """
+
+    names: list[str]
+    name_of: Indices
+    kinds: list[int]
+    loadings: list[Array]
 
 
 class Listing:
@@ -49,12 +65,38 @@ class Listing:
             name: Valuer(self.claims[part], self.for_marks(self.world[name]))
             for name, part in self.columns_of.items()
         }
+        self.risk_factors = self._risk_factors()
         self.unit_notionals = np.ones(len(distinct))
         for name, column in self.column.items():
             with checks.located(f"contract {name!r}"):
                 self.unit_notionals[column] = self._unit_notional(
                     self.claims[column], self.references[column]
                 )
+
+    def _risk_factors(self) -> RiskFactors:
+        world, names = self.world, list(self.columns_of)
+        places = {name: place for place, name in enumerate(names)}
+        present = {
+            HAZARD: any(world[name].default.is_random for name in names),
+            SHARE: any(world[name].stock for name in names),
+        }
+        return RiskFactors(
+            names=names,
+            name_of=np.array([places[name] for name in self.references]),
+            kinds=[kind for kind, is_present in present.items() if is_present],
+            loadings=[
+                loading_matrix(
+                    [world.loadings.get(world.shared_factors.get(name, name), ()) for name in names]
+                ),
+                loading_matrix([world.stock_loadings.get(name, ()) for name in names]),
+            ],
+        )
+
+    def column_of(self, contract: str) -> int:
+        """`column`, for a name that a user has given."""
+        if not isinstance(contract, str) or contract not in self.column:
+            checks.choice("contract", contract, self.column)
+        return self.column[contract]
 
     def for_marks(self, model: Model) -> Model:
         return model.flattened() if self._flat_marks else model

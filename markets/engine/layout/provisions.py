@@ -9,7 +9,8 @@ from ....kernel.factor_laws import Diffusion
 from ....kernel.hedges import portfolio
 from ...terms.agreements import Agreement
 from .listing import Listing
-from .netting import NettingSets, Pair
+from .netting import NettingSets
+from .routing import Pair
 
 
 def collateral_terms(agent: Agent, agreement: Agreement) -> tuple[float, float]:

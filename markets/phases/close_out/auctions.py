@@ -8,7 +8,6 @@ import numpy as np
 from ....kernel import NotCoveredError, Schedule
 from ....kernel.arrays import Array
 from ....kernel.schedules import limited
-from ...engine.layout.netting import Pair
 from ...engine.state import State
 from ...engine.views import AgentView, PathView
 from ...mechanisms.venues import forced_trade
@@ -28,11 +27,11 @@ class Award(NamedTuple):
 def bids(state: State, path: int, row: int) -> list[Award]:
     """Offer a failed member's book, one name at a time. Survivors answer by their own rules, and the best share it."""
     listing, shared = state.layout.listing, PathView(state, path)
-    held = state.book.positions(path, {row: -1.0}) * shared.tradable
-    ccp = state.layout.router.ccps[state.sets.pairs[row].first]
+    held = state.accounts.book.positions(path, {row: -1.0}) * shared.tradable
+    ccp = state.layout.router.ccps[state.layout.sets.pairs[row].first]
     bidders = {
         member: _Bidder(shared.of(member), shared.of(member).flat() if ccp.hedged_bidders else None)
-        for member in _invited(state, path, state.sets.pairs[row].first)
+        for member in _invited(state, path, state.layout.sets.pairs[row].first)
     }
     awards = []
     for name, columns in listing.columns_of.items():
@@ -44,7 +43,7 @@ def bids(state: State, path: int, row: int) -> list[Award]:
         lot[columns] = held[columns] / size
         offers = _offers(shared, bidders, name, lot, size)
         names = [state.layout.account_names[member] for member in offers]
-        mark = float(lot @ state.marks[:, path])
+        mark = float(lot @ state.accounts.marks[:, path])
         sale = forced_trade(list(offers.values()), names, -1.0, size, mark)
         for member, volume in zip(offers, sale.volumes.tolist(), strict=True):
             if volume:
@@ -55,7 +54,7 @@ def bids(state: State, path: int, row: int) -> list[Award]:
 def _invited(state: State, path: int, ccp: int) -> list[int]:
     """The surviving members with most cash, in order of name."""
     members = np.array(sorted(state.layout.router.members[ccp]))
-    survivors = members[~state.failed[members, path]]
+    survivors = members[~state.log.failed[members, path]]
     richest = np.argsort(-state.cash[survivors, path], kind="stable")
     return sorted(survivors[richest[: state.layout.router.ccps[ccp].auction_bidders]].tolist())
 
@@ -90,25 +89,29 @@ def _offers(
 
 def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
     """Book the awards. What was not sold is torn up: opposite positions are cancelled pro rata at their marks."""
-    ccp, held = state.sets.pairs[row].first, state.book.positions(path, {row: -1.0})
-    marks, rounding = state.marks[:, path], 1e-12 * np.abs(held)
+    ccp = state.layout.sets.pairs[row].first
+    held = state.accounts.book.positions(path, {row: -1.0})
+    marks = state.accounts.marks[:, path]
+    rounding = 1e-12 * np.abs(held)
     for member, positions, discount in awards:
-        taken = state.sets.index[Pair(ccp, member, ccp)]
+        taken = state.layout.sets.at_ccp(ccp, member)
         for column in np.flatnonzero(positions).tolist():
-            state.add_position(path, taken, column, -positions[column], marks[column])
-        state.unpaid[taken, path] -= discount
-        state.unpaid[row, path] += discount
+            state.accounts.add_position(path, taken, column, -positions[column], marks[column])
+        state.accounts.add_claim(path, taken, -discount)
+        state.accounts.add_claim(path, row, discount)
         held -= positions
     held *= np.abs(held) > rounding
     if not held.any():
         return
-    others = state.sets.rows_of[ccp]
-    others = others[(others != row) & state.open[others, path]]
+    others = state.layout.sets.rows_of[ccp]
+    others = others[(others != row) & state.accounts.open[others, path]]
     for column in np.flatnonzero(held).tolist():
-        opposite = state.book.holders(path, column)[others]
+        opposite = state.accounts.book.holders(path, column)[others]
         opposite *= opposite * held[column] > 0
         for index in np.flatnonzero(opposite).tolist():
             share = opposite[index] / opposite.sum()
-            state.add_position(path, int(others[index]), column, -share * held[column], marks[column])
+            state.accounts.add_position(
+                path, int(others[index]), column, -share * held[column], marks[column]
+            )
     torn = np.abs(held) @ (state.layout.listing.unit_notionals * PathView(state, path).tradable)
-    state.torn_up[path] += torn
+    state.log.add_to("torn_up", path, float(torn))

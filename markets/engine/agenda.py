@@ -1,0 +1,92 @@
+"""What is still to come, as plain data, so that a market can be paused, copied and stored."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...agents import Order
+from ...kernel.streams import Streams
+from .layout.layout import Layout
+
+
+class Visit(NamedTuple):
+    """An agent comes to trade, at the first opening after `time` years."""
+
+    path: int
+    agent: int
+    time: float
+
+
+class WaitingOrder(NamedTuple):
+    agent: int
+    order: Order
+
+
+class Agenda:
+    """Each entry is handed out once. Those of one opening come in the order in which they were added."""
+
+    def __init__(self, layout: Layout, streams: Streams) -> None:
+        self._layout = layout
+        self._visits: dict[int, list[Visit]] = {}
+        self._arrivals: dict[tuple[int, int], np.random.Generator] = {}
+        self._orders: dict[int, list[WaitingOrder]] = {}
+        # The sets to close, by opening and then by path.
+        self._close_outs: dict[int, dict[int, set[int]]] = {}
+        self._has_recheck = False
+        self._has_ended = False
+        self.draw_visits(streams, 0.0)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the last day is over, so that nothing more can come."""
+        return self._has_ended
+
+    def end(self) -> None:
+        self._has_ended = True
+
+    def add_recheck(self) -> None:
+        """Look again for insolvencies and close-outs before the day is recorded."""
+        self._has_recheck = True
+
+    def take_recheck(self) -> bool:
+        was_asked = self._has_recheck
+        self._has_recheck = False
+        return was_asked
+
+    def draw_visits(self, streams: Streams, time: float) -> None:
+        """Start every agent's arrivals at `time`. They are a Poisson process, which has no memory to lose."""
+        self._visits = {}
+        for agent, visitor in enumerate(self._layout.agents):
+            for path in range(streams.count if visitor.arrival_rate else 0):
+                self._arrivals[path, agent] = streams.generator(
+                    "arrivals", streams.first + path, visitor.name
+                )
+                self.add_visit_after(Visit(path, agent, time))
+
+    def add_visit_after(self, last: Visit) -> None:
+        rate, times = self._layout.agents[last.agent].arrival_rate, self._layout.calendar.times
+        time = last.time + self._arrivals[last.path, last.agent].exponential(1 / rate)
+        if time <= times[-1]:
+            self._visits.setdefault(int(times.searchsorted(time)), []).append(last._replace(time=time))
+
+    def take_visits(self, opening: int) -> list[Visit]:
+        return self._visits.pop(opening, [])
+
+    def add_order(self, path: int, agent: int, order: Order) -> None:
+        """The order waits for the next auction."""
+        self._orders.setdefault(path, []).append(WaitingOrder(agent, order))
+
+    def take_orders(self, path: int) -> list[WaitingOrder]:
+        return self._orders.pop(path, [])
+
+    def add_close_outs(self, opening: int, path: int, rows: Iterable[int]) -> None:
+        self._close_outs.setdefault(opening, {}).setdefault(path, set()).update(rows)
+
+    def take_close_outs(self, opening: int) -> dict[int, set[int]]:
+        """By path, the sets that are due at this opening or were due before it."""
+        due: dict[int, set[int]] = {}
+        for earlier in [each for each in self._close_outs if each <= opening]:
+            for path, rows in self._close_outs.pop(earlier).items():
+                due.setdefault(path, set()).update(rows)
+        return due

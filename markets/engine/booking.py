@@ -1,0 +1,48 @@
+"""Entering a trade in the netting sets and on the tape."""
+
+from typing import NamedTuple
+
+from .layout.routing import Leg
+from .state import State
+from .tape import Fill
+
+
+class Deal(NamedTuple):
+    """`buyer` takes `size` units from `seller` at a dirty `price` each, which the venue found in `rounds`."""
+
+    buyer: int
+    seller: int
+    contract: str
+    size: float
+    price: float
+    venue: str
+    rounds: int = 0
+
+
+def legs_of(state: State, path: int, deal: Deal) -> list[Leg]:
+    """The trade goes through a CCP where one takes it and has not failed."""
+    instrument = state.layout.listing.contracts[deal.contract]
+    failed = state.log.failed[:, path]
+    return list(state.layout.router.legs(deal.buyer, deal.seller, deal.contract, instrument, failed=failed))
+
+
+def book(state: State, path: int, deal: Deal) -> None:
+    layout, accounts = state.layout, state.accounts
+    column = layout.listing.column[deal.contract]
+    for leg in legs_of(state, path, deal):
+        row = layout.sets.index[leg.pair]
+        accounts.add_position(path, row, column, leg.share * deal.size, deal.price)
+        accounts.add_claim(path, row, leg.fee * deal.size * layout.listing.unit_notionals[column])
+    fill = Fill(
+        path=path,
+        day=state.day,
+        buyer=layout.account_names[deal.buyer],
+        seller=layout.account_names[deal.seller],
+        contract=deal.contract,
+        size=deal.size,
+        venue=deal.venue,
+        rounds=deal.rounds,
+        price=float(deal.price),
+        mark=float(accounts.marks[column, path]),
+    )
+    state.tape.add_fill(fill)

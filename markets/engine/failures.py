@@ -1,0 +1,48 @@
+"""Declaring that agents have failed."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .balances.ledger import EVERY_PATH
+from .log import Cause
+from .state import State
+
+
+class Failure(NamedTuple):
+    """`round` is as in `log.Default`."""
+
+    path: int
+    agent: int
+    round: int
+
+
+def declare(state: State, failures: Iterable[Failure], cause: Cause) -> None:
+    """Freeze the failed agents' sets, and put their close-out on the agenda."""
+    for path, agent, round_ in sorted(failures):
+        if not state.log.failed[agent, path]:
+            state.log.note_default(path, agent, cause, round_)
+            state.gains.note_default(path, agent)
+            state.accounts.freeze(path, state.layout.sets.rows_of[agent])
+            _schedule_close_out(state, path, agent)
+
+
+def declare_insolvencies(state: State, paths: slice = EVERY_PATH, round_: int = 1) -> None:
+    equity = state.equity(paths) + state.backstop.excused(paths)
+    insolvent = (equity < -state.rounding.of_cash[:, paths]) & ~state.log.failed[:, paths]
+    if insolvent.any():
+        first = paths.start or 0
+        found = np.argwhere(insolvent).tolist()
+        declare(state, [Failure(first + path, agent, round_) for agent, path in found], "insolvent")
+
+
+def _schedule_close_out(state: State, path: int, agent: int) -> None:
+    calendar, sets = state.layout.calendar, state.layout.sets
+    rows = sets.rows_of[agent]
+    periods = sets.margin_period[rows]
+    for period in np.unique(periods).tolist():
+        # The period runs from the last call that was met.
+        opening = max(calendar.after(max(state.opening - 1, 0), period), state.opening)
+        # Whatever is still open on the last day is closed then, so that no loss goes uncounted.
+        state.agenda.add_close_outs(min(opening, len(calendar) - 1), path, rows[periods == period].tolist())

@@ -1,0 +1,73 @@
+"""The day's payments."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ...kernel.arrays import Array
+from ..engine.balances.ledger import Flow
+from ..engine.failures import Failure, declare, declare_insolvencies
+from ..engine.layout.links import Links
+from ..engine.settlement import take_back
+from ..engine.state import State
+from .phase import StandardPhase
+
+
+@attrs.frozen
+class Settle(StandardPhase):
+    """All that is due is paid together. Those who miss a payment fail, and then those with negative equity."""
+
+    name = "settle"
+
+    def apply(self, state: State) -> None:
+        posted = _post_bill(state)
+        overdrawn = (state.cash < -state.rounding.of_cash) & ~state.log.failed
+        failures = []
+        for path in np.flatnonzero(overdrawn.any(axis=0)).tolist():
+            failures += _take_back(state, path, posted)
+        declare(state, failures, "illiquid")
+        declare_insolvencies(state)
+        state.funding.repay(state.log.failed)
+
+
+class _Posted(NamedTuple):
+    """Flows posted along `links`. `note_missed` is told, for one path, what goes unpaid of their net amounts."""
+
+    links: Links
+    flows: Sequence[Flow]
+    note_missed: Callable[[int, Array], None]
+
+    def on_path(self, path: int) -> Array:
+        return sum((flow.on_path(path) for flow in self.flows), np.zeros(len(self.links)))
+
+
+def _post_bill(state: State) -> list[_Posted]:
+    """Post everything as if it will be paid, which on nearly every path it will."""
+    sets, dues, custody = state.layout.sets, state.dues, state.custody
+    bill = dues.take_bill(state.opening)
+    payments = state.accounts.to_pay(bill.flows, bill.variation_margin)
+    dues.note_posted(payments)
+    for reason, flow in payments.items():
+        dues.note_receipts(state.ledger.post(reason, sets.links, flow.amounts, flow.paths), flow.paths)
+        state.gains.add(flow)
+    posted = [_Posted(sets.links, list(payments.values()), state.accounts.note_missed)]
+    if len(bill.initial_margin):
+        dues.note_receipts(custody.pay_in_margin(bill.initial_margin))
+        posted.append(_Posted(sets.margin_links, [Flow(bill.initial_margin)], custody.note_missed_margin))
+    if len(bill.fund):
+        dues.note_receipts(custody.pay_in_fund(bill.fund))
+        posted.append(_Posted(sets.fund_links, [Flow(bill.fund)], custody.note_missed_fund))
+    return posted
+
+
+def _take_back(state: State, path: int, posted: list[_Posted]) -> list[Failure]:
+    payers = np.concatenate([each.links.payers for each in posted])
+    payees = np.concatenate([each.links.payees for each in posted])
+    amounts = np.concatenate([each.on_path(path) for each in posted])
+    outcome = take_back(state, path, payers, payees, amounts, after_default=False)
+    ends = np.cumsum([len(each.links) for each in posted])
+    for each, missed in zip(posted, np.split(outcome.missed, ends[:-1]), strict=True):
+        each.note_missed(path, missed)
+    return outcome.failures
