@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 from ..kernel import Indifference, InputError, Model, Quote, Rule, Schedule, World, checks
-from ..kernel.claims import Position, Priceable, as_positions
-from ..kernel.factor_laws import FactorLaw
-from ..kernel.laws import hazard_range
-from ..kernel.models import Beliefs, model_of
-from ..kernel.schedules import limited, schedule_from
+from ..kernel.claims.claim import Position, Priceable, as_positions
+from ..kernel.models.factor_laws import FactorLaw
+from ..kernel.models.laws import hazard_range
+from ..kernel.models.model import Beliefs, model_of
+from ..kernel.rules.demand import limited, schedule_from
 from .learning import Learning, News
 from .resolution import FixedRecovery, Resolution
 from .views import Order, View

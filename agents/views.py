@@ -8,7 +8,7 @@ import attrs
 from ..instruments import Instrument
 from ..kernel import ClearingTerms, Model, Party, checks
 from ..kernel.arrays import Array
-from ..kernel.claims import Position
+from ..kernel.claims.claim import Position
 
 
 class View(Protocol):

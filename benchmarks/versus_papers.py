@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 
 from creditsim import kernel as k
 from creditsim.instruments import CallSpread, StandardCDS
-from creditsim.kernel.payouts import DefaultAt, payout
-from creditsim.kernel.swaps import standard_terms
+from creditsim.kernel.claims.swaps import standard_terms
+from creditsim.kernel.valuation.payouts import DefaultAt, payout
 
 TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
 # Table 1 of Michielon et al.

@@ -14,6 +14,8 @@ Other modules are internal.
 
 
 def row(name, value):
+    if isinstance(value, tuple):  # a list of steps
+        return f"| `{name}` |  | In order: {', '.join(step.name for step in value)}. |"
     try:
         arguments = ", ".join(
             each for each in inspect.signature(value).parameters if not each.startswith("_")

@@ -4,61 +4,61 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .calibration import plot_errors, plot_hazards, plot_liquidity
-    from .comparison import Comparison, compare
-    from .comparison_report import plot_agent_losses, plot_defaults, plot_layers, plot_metric
-    from .discounting import read_discount_curve
-    from .generators import Network, generate_agents
-    from .indicators import liquidity_indicators
-    from .quotes import QuoteBook, Quotes, Selection, read_quote_book, read_quotes
-    from .recording import Recording
-    from .replays import Replay, plot_timeline, replay
-    from .results import Result
-    from .rosters import read_agents, read_trades
-    from .runner import Execution, run
-    from .scenario import Scenario
-    from .style import axes_or_new, styled
-    from .sweep_report import plot_heat_map, plot_lines
-    from .sweeps import Sweep, sweep
-    from .workers import PathError
+    from .display.style import axes_or_new, styled
+    from .inputs.discounting import read_discount_curve
+    from .inputs.indicators import liquidity_indicators
+    from .inputs.quotes import QuoteBook, Quotes, Selection, read_quote_book, read_quotes
+    from .runs.results import Result
+    from .runs.runner import Execution, run
+    from .runs.workers import PathError
+    from .scenario.generators import Network, generate_agents
+    from .scenario.recording import Recording
+    from .scenario.rosters import read_agents, read_trades
+    from .scenario.scenario import Scenario
+    from .studies.calibration import plot_errors, plot_hazards, plot_liquidity
+    from .studies.comparison import Comparison, compare
+    from .studies.comparison_report import plot_agent_losses, plot_defaults, plot_layers, plot_metric
+    from .studies.replays import Replay, plot_timeline, replay
+    from .studies.sweep_report import plot_heat_map, plot_lines
+    from .studies.sweeps import Sweep, sweep
 
 # Names load on first use, so that the command line starts without scipy, pandas or matplotlib.
 _MODULES = {
-    "Comparison": "comparison",
-    "Execution": "runner",
-    "Network": "generators",
-    "PathError": "workers",
-    "QuoteBook": "quotes",
-    "Quotes": "quotes",
-    "Recording": "recording",
-    "Replay": "replays",
-    "Result": "results",
-    "Scenario": "scenario",
-    "Selection": "quotes",
-    "Sweep": "sweeps",
-    "axes_or_new": "style",
-    "compare": "comparison",
-    "generate_agents": "generators",
-    "liquidity_indicators": "indicators",
-    "plot_agent_losses": "comparison_report",
-    "plot_defaults": "comparison_report",
-    "plot_errors": "calibration",
-    "plot_hazards": "calibration",
-    "plot_heat_map": "sweep_report",
-    "plot_layers": "comparison_report",
-    "plot_lines": "sweep_report",
-    "plot_liquidity": "calibration",
-    "plot_metric": "comparison_report",
-    "plot_timeline": "replays",
-    "read_agents": "rosters",
-    "read_discount_curve": "discounting",
-    "read_quote_book": "quotes",
-    "read_quotes": "quotes",
-    "read_trades": "rosters",
-    "replay": "replays",
-    "run": "runner",
-    "styled": "style",
-    "sweep": "sweeps",
+    "Comparison": "studies.comparison",
+    "Execution": "runs.runner",
+    "Network": "scenario.generators",
+    "PathError": "runs.workers",
+    "QuoteBook": "inputs.quotes",
+    "Quotes": "inputs.quotes",
+    "Recording": "scenario.recording",
+    "Replay": "studies.replays",
+    "Result": "runs.results",
+    "Scenario": "scenario.scenario",
+    "Selection": "inputs.quotes",
+    "Sweep": "studies.sweeps",
+    "axes_or_new": "display.style",
+    "compare": "studies.comparison",
+    "generate_agents": "scenario.generators",
+    "liquidity_indicators": "inputs.indicators",
+    "plot_agent_losses": "studies.comparison_report",
+    "plot_defaults": "studies.comparison_report",
+    "plot_errors": "studies.calibration",
+    "plot_hazards": "studies.calibration",
+    "plot_heat_map": "studies.sweep_report",
+    "plot_layers": "studies.comparison_report",
+    "plot_lines": "studies.sweep_report",
+    "plot_liquidity": "studies.calibration",
+    "plot_metric": "studies.comparison_report",
+    "plot_timeline": "studies.replays",
+    "read_agents": "scenario.rosters",
+    "read_discount_curve": "inputs.discounting",
+    "read_quote_book": "inputs.quotes",
+    "read_quotes": "inputs.quotes",
+    "read_trades": "scenario.rosters",
+    "replay": "studies.replays",
+    "run": "runs.runner",
+    "styled": "display.style",
+    "sweep": "studies.sweeps",
 }
 __all__ = [
     "Comparison",

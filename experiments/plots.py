@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..kernel import checks
-from .results import Result
-from .style import axes_or_new, fill, literal, look, money, styled
+from .display.style import axes_or_new, fill, literal, look, money, styled
+from .runs.results import Result
 
 _AGENTS_SHOWN = 16
 

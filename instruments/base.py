@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 
 from ..kernel import Claim, checks
-from ..kernel.models import Beliefs
+from ..kernel.models.model import Beliefs
 
 
 @attrs.frozen

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ..kernel import Claim, InputError, checks, dates, swaps
-from ..kernel.models import Beliefs, model_of
-from ..kernel.swaps import SwapTerms
+from ..kernel import Claim, InputError, checks, dates
+from ..kernel.claims import swaps
+from ..kernel.claims.swaps import SwapTerms
+from ..kernel.models.model import Beliefs, model_of
 from .base import Instrument
 
 _coupon = checks.Range("a decimal from 0 to 100 (100 bp is 0.01)", 0.0, 100.0)

@@ -4,7 +4,7 @@ import attrs
 
 from ..kernel import Claim, InputError, StockPayoff, checks
 from ..kernel.arrays import float_tuple
-from ..kernel.models import Beliefs
+from ..kernel.models.model import Beliefs
 from .base import Instrument
 
 

@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 
 from ..kernel import Claim, DefaultPayment, InputError, MarketValue, Payments, Stream, checks, price
-from ..kernel.models import Beliefs, model_of
+from ..kernel.models.model import Beliefs, model_of
 from .base import Instrument
 from .bonds import ZeroBond
 from .options import Forward

@@ -3,36 +3,36 @@
 Times are ACT/365F years, rates and spreads are decimals, and amounts are positive to the holder.
 """
 
-from .adjustments import RiskyValue
-from .bid_ask import BidAskFit, calibrate_bid_ask
+from .calibration.bid_ask import BidAskFit, calibrate_bid_ask
+from .calibration.isda import Upfront, bootstrap, quoted_spread, upfront
+from .calibration.liquidity import LiquidityBetas, estimate_liquidity, liquidity_betas
+from .calibration.own_credit import OwnCredit, fit_weibull, implied_stress, mark_own_debt
 from .checks import InputError, InputWarning, NotCoveredError
-from .claims import Claim
-from .clearing import ClearingTerms, TwoGroups
-from .conic import Conic, ConicQuote, acceptability, choquet, sample_acceptability
-from .counterparty import CounterpartyQuote, CounterpartyRisk
-from .curves import DiscountCurve
-from .distortions import Distortion, MaxMinVar, MaxVar, MinMaxVar, MinVar, Wang
-from .factor_laws import CIR, OU, Gaussian, Shifted
-from .flows import DefaultPayment, MarketValue, Payments, StockPayoff, Stream
-from .good_deal import Deal, GoodDeal, GoodDealQuote
-from .hedged_conic import HedgedConic, HedgedQuote
-from .indifference import Indifference
-from .investments import Investments, merton_position
-from .isda import Upfront, bootstrap, quoted_spread, upfront
-from .laws import DefaultLaw, FlatHazard, LinearHazard, PiecewiseHazard, Weibull
-from .liquidity import BuhlerTrapp, ChenFabozziSverdlove, Premia, split_bid_ask
-from .liquidity_estimation import LiquidityBetas, estimate_liquidity, liquidity_betas
-from .models import Model, Stock, World
-from .own_credit import OwnCredit, fit_weibull, implied_stress, mark_own_debt
-from .parties import Party
-from .risk_neutral import Legs, RiskNeutral, cs01, jump_to_default, legs, par_spread
-from .rules import Quote, Rule
-from .sampling import Paths, sample_paths
-from .schedules import LinearSchedule, Schedule
-from .simulation import Estimate, monte_carlo
-from .superhedging import ArbitrageError
-from .surplus import Surplus, truncated_normal
-from .valuation import price
+from .claims.claim import Claim
+from .claims.legs import DefaultPayment, MarketValue, Payments, StockPayoff, Stream
+from .models.curves import DiscountCurve
+from .models.factor_laws import CIR, OU, Gaussian, Shifted
+from .models.investments import Investments, merton_position
+from .models.laws import DefaultLaw, FlatHazard, LinearHazard, PiecewiseHazard, Weibull
+from .models.model import Model, Stock, World
+from .models.sampling import Paths, sample_paths
+from .rules.base import Quote, Rule
+from .rules.clearing import ClearingTerms, TwoGroups
+from .rules.conic.conic import Conic, ConicQuote, acceptability, choquet, sample_acceptability
+from .rules.conic.hedged import HedgedConic, HedgedQuote
+from .rules.counterparty.adjustments import RiskyValue
+from .rules.counterparty.counterparty import CounterpartyQuote, CounterpartyRisk
+from .rules.demand import LinearSchedule, Schedule
+from .rules.good_deal.good_deal import Deal, GoodDeal, GoodDealQuote
+from .rules.good_deal.superhedging import ArbitrageError
+from .rules.good_deal.surplus import Surplus, truncated_normal
+from .rules.indifference.indifference import Indifference
+from .rules.liquidity.liquidity import BuhlerTrapp, ChenFabozziSverdlove, Premia, split_bid_ask
+from .rules.parties import Party
+from .rules.risk_neutral import Legs, RiskNeutral, cs01, jump_to_default, legs, par_spread
+from .valuation.distortions import Distortion, MaxMinVar, MaxVar, MinMaxVar, MinVar, Wang
+from .valuation.expected import price
+from .valuation.monte_carlo import Estimate, monte_carlo
 
 __all__ = [
     "CIR",

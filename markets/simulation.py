@@ -11,7 +11,7 @@ import simpy
 
 from ..agents import View
 from ..kernel import InputError, checks
-from ..kernel.streams import Streams
+from ..kernel.randomness import Streams
 from .engine.clock import AFTER_PROCESSES, BEFORE_PROCESSES, Clock
 from .engine.failures import declare_insolvencies
 from .engine.layout.layout import Layout

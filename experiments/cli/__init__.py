@@ -34,8 +34,8 @@ def main() -> None:
             app()
     except (ValueError, OSError, RuntimeError) as error:
         from ...kernel import InputError
-        from ..clusters import WorkerError
-        from ..workers import PathError
+        from ..runs.clusters import WorkerError
+        from ..runs.workers import PathError
 
         if not isinstance(error, InputError | OSError | PathError | WorkerError):
             raise

@@ -10,7 +10,7 @@ import typer
 from .terminal import say, show_table
 
 if TYPE_CHECKING:
-    from ..calibration import Calibration
+    from ..studies.calibration import Calibration
 
 _FILE, _PLOT = "Reading the file", "a new one in results/, unless --json"
 _RATE_FILE = "Reading --rate"
@@ -26,7 +26,7 @@ def init(
     folder: Annotated[Path, typer.Argument(help="Where to put the copy.")],
 ) -> None:
     """Copy a bundled scenario and its data, to edit."""
-    from ..scenario import copy_bundled
+    from ..scenario.scenario import copy_bundled
 
     path = copy_bundled(scenario, folder)
     say(f"Edit {path}, then run: creditsim run {path}")
@@ -81,8 +81,8 @@ def calibrate(
     ] = None,
 ) -> None:
     """Fit hazards to CDS quotes, and implied liquidity if they have a bid and an ask."""
-    from ..calibration import calibrate_file
-    from ..quotes import Selection
+    from ..inputs.quotes import Selection
+    from ..studies.calibration import calibrate_file
 
     selection = Selection(
         date=date,
@@ -106,8 +106,8 @@ def calibrate(
 
 
 def _show(calibration: "Calibration", as_json: bool, plot: Path | None, overwrite: bool) -> None:
-    from .. import folders
-    from ..calibration import quote_rows
+    from ..runs.storage import folders
+    from ..studies.calibration import quote_rows
 
     if plot is None and not as_json and len(calibration.fits) == 1:
         plot = folders.unused("calibration", ".png")

@@ -15,7 +15,7 @@ def validate(
     overwrite: Overwrite = False,
 ) -> None:
     """Check the formulas against simulation. Exits with 1 if one fails."""
-    from .. import folders
+    from ..runs.storage import folders
     from ..validation import verdicts
 
     with folders.claimed(out or folders.unused("validation"), overwrite) as folder:
@@ -34,7 +34,8 @@ def reproduce(
     overwrite: Overwrite = False,
 ) -> None:
     """Recompute the papers' tables and figures, beside their printed values."""
-    from .. import folders, reproduction
+    from .. import reproduction
+    from ..runs.storage import folders
 
     with progress_bar("Exhibits", None) as advance:
         gallery = reproduction.reproduce(name, out or folders.unused("reproduction"), overwrite, advance)

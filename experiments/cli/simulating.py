@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..wording import with_error
+from ..display.wording import with_error
 from .options import (
     AllowCode,
     Antithetic,
@@ -33,7 +33,7 @@ def _settings(
 ) -> dict[str, Any]:
     """The run settings. A resumed run keeps those that the command leaves out."""
     from ...kernel import InputError
-    from .. import folders, manifests
+    from ..runs.storage import folders, manifests
 
     if targets:
         try:
@@ -55,8 +55,8 @@ def _settings(
 
 @contextmanager
 def _execution(name: str, total: int | None, out: Path | None, **options: Any) -> Iterator[dict[str, Any]]:
-    from .. import folders
-    from ..clusters import WorkerError
+    from ..runs.clusters import WorkerError
+    from ..runs.storage import folders
 
     folder = out or folders.unused(name)
     try:
@@ -86,8 +86,8 @@ def run(
     parquet: Parquet = False,
 ) -> None:
     """Simulate a scenario, and write tables and a report."""
-    from .. import runner
-    from ..scenario import Scenario
+    from ..runs import runner
+    from ..scenario.scenario import Scenario
 
     settings = _settings(out, resume, target_error, paths=paths, seed=seed, antithetic=antithetic)
     loaded = runner.configured(Scenario.load(scenario, allow_code), **settings)
@@ -132,8 +132,8 @@ def compare(
     parquet: Parquet = False,
 ) -> None:
     """Run policies on common random numbers, and report paired differences from the first."""
-    from .. import comparison
-    from ..scenario import Scenario
+    from ..scenario.scenario import Scenario
+    from ..studies import comparison
 
     loaded = [Scenario.load(each, allow_code) for each in scenarios]
     settings = _settings(out, resume, paths=paths, seed=seed, antithetic=antithetic, contagion=contagion)
@@ -178,8 +178,8 @@ def sweep(
 ) -> None:
     """Run a scenario over values of its fields, on common random numbers."""
     from ...kernel import InputError
-    from .. import sweeps
-    from ..scenario import Scenario
+    from ..scenario.scenario import Scenario
+    from ..studies import sweeps
 
     fields = dict(sweeps.parse_variation(text, sobol is not None) for text in vary)
     if len(fields) < len(vary):
@@ -227,7 +227,7 @@ def replay(
 ) -> None:
     """Run one stored path again, with every event and a timeline."""
     from ...kernel import InputError
-    from .. import replays
+    from ..studies import replays
 
     if out and out.resolve() == folder.resolve():
         raise InputError(f"--out is {out}, the run itself; give another folder, or leave it out")

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..style import MARKERS, look, styled
+from ..display.style import MARKERS, look, styled
 
 REPRODUCES, OTHER_INPUTS = "reproduces", "reproduces with other inputs"
 MISPRINT, DIFFERS = "misprint", "differs"

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from ...kernel import checks
-from ..folders import claimed, write_results
-from ..pages import Listing, Picture, image, page
+from ..display.pages import Listing, Picture, image, page
+from ..runs.storage.folders import claimed, write_results
 from . import (
     eberlein,
     kim_clearing,

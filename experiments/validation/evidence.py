@@ -10,7 +10,7 @@ from ...instruments import Instrument
 from ...kernel import InputError, Model, World, checks
 from ...kernel.arrays import Array, frozen_array
 from ...kernel.dates import DAYS_A_YEAR
-from ...kernel.streams import Streams
+from ...kernel.randomness import Streams
 from ...markets import Agreement, Market, Trade
 from ...markets.engine.layout.layout import Layout
 from ...markets.simulation import run_batch

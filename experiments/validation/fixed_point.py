@@ -7,8 +7,8 @@ from ...agents import Dealer
 from ...instruments import CDS, CallSpread, EquityTRS, Instrument
 from ...kernel import CIR, FlatHazard, Model, Stock, World
 from ...kernel.arrays import Array
-from ...kernel.payouts import payout
-from ...kernel.streams import Streams
+from ...kernel.randomness import Streams
+from ...kernel.valuation.payouts import payout
 from ...markets import Agreement, Market, Trade
 from ...markets.engine.layout.layout import Layout
 from ...markets.simulation import run_batch

@@ -21,7 +21,7 @@ from ...instruments import (
     StylisedCDS,
     ZeroBond,
 )
-from ...kernel.simulation import sample_claims
+from ...kernel.valuation.monte_carlo import sample_claims
 from .evidence import LEDGER, Check, ledger_payouts
 
 CURVE = k.DiscountCurve([0.4, 2], [0.99, 0.9])

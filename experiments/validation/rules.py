@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from ... import kernel as k
 from ...agents import Investor, Seller
 from ...instruments import CDS, Bond, Call, Put, StylisedCDS, ZeroBond
-from ...kernel.payouts import DefaultAt, payout
+from ...kernel.valuation.payouts import DefaultAt, payout
 from ...markets import request_for_quote
 from .evidence import GRID, LEDGER, OPTIMISER, Check, ledger_payouts
 from .fixed_point import CASES, STEP_BIAS, bilateral_layout, ledger_adjustments

@@ -12,9 +12,9 @@ from scipy import special
 
 from ...kernel import InputError
 from ...kernel.checks import whole_number
-from ..pages import Listing, Picture, page
-from ..results import Tables
-from ..style import axes_or_new, look, styled
+from ..display.pages import Listing, Picture, page
+from ..display.style import axes_or_new, look, styled
+from ..runs.results import Tables
 from . import clearing, prices, rules, written_out
 from .evidence import Check
 from .findings import FAIL, PASS, UNDECIDED, Finding

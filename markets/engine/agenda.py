@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents import Order
-from ...kernel.streams import Streams
+from ...kernel.randomness import Streams
 from .layout.layout import Layout
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...agents import Agent, News
 from ...kernel.dates import DAYS_A_YEAR
-from ...kernel.streams import Streams
+from ...kernel.randomness import Streams
 from .layout.layout import Layout
 from .prices import Prices
 

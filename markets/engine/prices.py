@@ -7,9 +7,9 @@ import numpy as np
 from ...kernel import Claim, Model, Paths
 from ...kernel.arrays import Array, Indices, Mask, read_only
 from ...kernel.dates import DAYS_A_YEAR
-from ...kernel.histories import History
-from ...kernel.payouts import DefaultAt, paid_by
-from ...kernel.streams import Streams
+from ...kernel.randomness import Streams
+from ...kernel.valuation.histories import History
+from ...kernel.valuation.payouts import DefaultAt, paid_by
 from ..terms.sources import PathRequest
 from .balances.ledger import EVERY_PATH, Flow
 from .layout.calendar import OPENINGS_AHEAD

@@ -9,8 +9,8 @@ from scipy import special
 from ...kernel import Model
 from ...kernel.arrays import Array, Indices
 from ...kernel.dates import BUSINESS_DAYS_A_YEAR
-from ...kernel.factor_laws import CIR, FactorLaw
-from ...kernel.payouts import DefaultAt, payout
+from ...kernel.models.factor_laws import CIR, FactorLaw
+from ...kernel.valuation.payouts import DefaultAt, payout
 from .layout.listing import HAZARD, SHARE
 from .layout.netting import FIRST
 from .state import State

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernel import InputError
 from ...kernel.arrays import Array
-from ...kernel.streams import Streams
+from ...kernel.randomness import Streams
 from ..terms.marking import MarkRequest
 from .agenda import Agenda
 from .backstop import Backstop, NoBackstop

@@ -9,7 +9,7 @@ from ...agents import Agent
 from ...instruments import Instrument
 from ...kernel import Model, Party
 from ...kernel.arrays import Mask
-from ...kernel.claims import Position
+from ...kernel.claims.claim import Position
 from ..terms.agreements import Agreement
 from .layout.netting import FIRST
 from .layout.provisions import collateral_terms, party

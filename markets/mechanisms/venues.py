@@ -10,8 +10,8 @@ import numpy as np
 from ...agents import Agent
 from ...kernel import InputError, LinearSchedule, Quote, Schedule, checks
 from ...kernel.arrays import Array
-from ...kernel.claims import Priceable
-from ...kernel.schedules import limited
+from ...kernel.claims.claim import Priceable
+from ...kernel.rules.demand import limited
 from .matching import Matching, Round, UnboundedError
 
 __all__ = ["Allocation", "UnboundedError", "call_auction", "posted_price", "request_for_quote"]

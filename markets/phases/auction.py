@@ -8,7 +8,7 @@ import attrs
 
 from ...agents import Order
 from ...kernel import NotCoveredError, Schedule
-from ...kernel.schedules import limited
+from ...kernel.rules.demand import limited
 from ..engine.booking import Deal, book
 from ..engine.state import State
 from ..engine.views import PathView

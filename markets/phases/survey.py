@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...kernel.schedules import limited
+from ...kernel.rules.demand import limited
 from ..engine.state import State
 from ..engine.tape import SurveyedQuote
 from ..engine.views import PathView

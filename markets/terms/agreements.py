@@ -8,7 +8,7 @@ import attrs
 from ...agents import MarginModel
 from ...agents.margins import margin_model
 from ...kernel import InputError, checks
-from ...kernel.parties import collateral_ratio
+from ...kernel.rules.parties import collateral_ratio
 
 ByParty: TypeAlias = float | Mapping[str, float]
 

@@ -7,9 +7,9 @@ import attrs
 
 from ...kernel import Paths, World
 from ...kernel.arrays import Array
-from ...kernel.branching import branched_paths
-from ...kernel.sampling import Jump
-from ...kernel.streams import Streams
+from ...kernel.models.branching import branched_paths
+from ...kernel.models.sampling import Jump
+from ...kernel.randomness import Streams
 
 
 @attrs.frozen(eq=False)

@@ -1,6 +1,6 @@
 import pytest
 
-from creditsim.experiments import pages
+from creditsim.experiments.display import pages
 
 
 @pytest.fixture

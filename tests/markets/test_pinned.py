@@ -1,10 +1,10 @@
 """Small seeded runs of the bundled scenarios, which a change of the engine's design must leave as they are.
 
-After a correction that is meant to move them, write them again with: python tests/markets/test_pinned.py
+After a correction that is meant to move them, write them again with:
+PYTHONPATH=tests python tests/markets/test_pinned.py
 """
 
 import json
-from pathlib import Path
 
 import attrs
 import numpy as np
@@ -12,8 +12,9 @@ import pytest
 
 from creditsim.experiments import Scenario
 from creditsim.markets import simulate
+from support import ROOT
 
-PINNED = Path(__file__).parent.parent / "data" / "pinned"
+PINNED = ROOT / "tests" / "data" / "pinned"
 CASES = {
     "beliefs": ("beliefs", None, 2),
     "bilateral": ("bilateral", None, 32),

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ....agents import ProportionalMargin
 from ....kernel import InputError, checks
-from ....kernel.streams import PATHS_A_BLOCK
+from ....kernel.randomness import PATHS_A_BLOCK
 from ...terms.market import Market
 from ...terms.shocks import Shock
 from .calendar import OPENINGS_AHEAD, Calendar

@@ -10,11 +10,11 @@ from ....instruments import Instrument
 from ....kernel import CIR, Claim, DefaultLaw, FlatHazard, InputError, Model, StockPayoff, World, checks
 from ....kernel.arrays import Array, Indices
 from ....kernel.dates import DAYS_A_YEAR
-from ....kernel.factor_laws import FactorLaw
-from ....kernel.histories import History
-from ....kernel.models import loading_matrix
-from ....kernel.sampling import Jump, Paths, negative_hazard_share
-from ....kernel.valuation import Valuer
+from ....kernel.models.factor_laws import FactorLaw
+from ....kernel.models.model import loading_matrix
+from ....kernel.models.sampling import Jump, Paths, negative_hazard_share
+from ....kernel.valuation.expected import Valuer
+from ....kernel.valuation.histories import History
 from ...terms.market import Market
 from ...terms.shocks import Shock
 

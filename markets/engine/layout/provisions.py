@@ -5,8 +5,8 @@ from scipy import sparse
 
 from ....agents import Agent
 from ....kernel import CounterpartyRisk, FlatHazard, InputError, Party, RiskyValue, World, checks
-from ....kernel.factor_laws import Diffusion
-from ....kernel.hedges import portfolio
+from ....kernel.models.factor_laws import Diffusion
+from ....kernel.rules.hedges import portfolio
 from ...terms.agreements import Agreement
 from .listing import Listing
 from .netting import NettingSets

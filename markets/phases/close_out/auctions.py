@@ -7,7 +7,7 @@ import numpy as np
 
 from ....kernel import NotCoveredError, Schedule
 from ....kernel.arrays import Array
-from ....kernel.schedules import limited
+from ....kernel.rules.demand import limited
 from ...engine.state import State
 from ...engine.views import AgentView, PathView
 from ...mechanisms.venues import forced_trade

@@ -1,0 +1,253 @@
+"""CDS quotes from a table, grouped into curves."""
+
+import datetime as dt
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ...instruments import StandardCDS
+from ...kernel import (
+    BidAskFit,
+    DiscountCurve,
+    InputError,
+    LinearHazard,
+    PiecewiseHazard,
+    bootstrap,
+    calibrate_bid_ask,
+    checks,
+    upfront,
+)
+from ...kernel.arrays import Array
+from ...kernel.dates import ROLL_MONTHS, market_roll, optional_date
+from . import cells
+from .grids import Source
+from .quote_points import is_gap, note_gap, read_points
+from .tables import Layout, Table, listed
+from .vendors import KINDS, Entry, entries, standard
+
+_NAMES = ("name", "short_name", "red_code")
+_TERMS = ("tier", "currency", "clause")
+_text = checks.instance_of(str | None, "text")
+
+
+def _standard_tenor(value: Any) -> str | None:
+    tenor = None if value is None else cells.tenor(value)
+    if value is not None and tenor is None:
+        raise InputError(f"tenor is {checks.shown(value)}; write it like 6M or 5Y")
+    return tenor
+
+
+@attrs.frozen(kw_only=True)
+class Selection(Layout):
+    """Which quotes to take. `date`, `coupon` and `tenor` select where the table has them, and else supply them.
+
+    `name` is a ticker, a short name or a RED code. `kind` picks among several columns of quotes, or says what a
+    plain spread is. `roll` turns tenors into maturities: it is "quarterly" for quotes dated before
+    21 December 2015 and "semiannual" from then on, unless it is given.
+    """
+
+    date: dt.date | None = attrs.field(default=None, converter=optional_date)
+    coupon: float | None = attrs.field(default=None, validator=checks.optional(checks.fraction))
+    name: str | None = attrs.field(default=None, validator=_text)
+    tier: str | None = attrs.field(default=None, validator=_text)
+    currency: str | None = attrs.field(default=None, validator=_text)
+    clause: str | None = attrs.field(default=None, validator=_text)
+    kind: str | None = attrs.field(default=None, validator=checks.optional(checks.one_of(*KINDS)))
+    tenor: str | None = attrs.field(default=None, converter=_standard_tenor)
+    roll: str | None = attrs.field(default=None, validator=checks.optional(checks.one_of(*ROLL_MONTHS)))
+
+
+class CurveKey(NamedTuple):
+    name: str
+    date: dt.date
+    tier: str
+    currency: str
+    clause: str
+
+    def __str__(self) -> str:
+        return " ".join(str(part) for part in self if part)
+
+
+@attrs.frozen(eq=False)
+class Quotes:
+    """One curve's quotes in order of maturity, as decimals. `bids` equal `asks` unless `kind` is "bid_ask"."""
+
+    key: CurveKey
+    contracts: list[StandardCDS]
+    kind: str
+    bids: Array
+    asks: Array
+    recovery: float | None
+
+    def recovery_or(self, given: float | None) -> float:
+        if (recovery := self.recovery if given is None else given) is None:
+            raise InputError("recovery is not in the file; give it, such as 0.4")
+        return recovery
+
+    def fit(
+        self,
+        rate: float | DiscountCurve,
+        recovery: float | None = None,
+        distortion: str = "minmaxvar",
+        shape: str = "constant",
+    ) -> BidAskFit:
+        """Hazards and implied liquidity. Quotes with one side are fitted as upfronts of no width."""
+        contracts, bids, asks, recovery = self.contracts, self.bids, self.asks, self.recovery_or(recovery)
+        if self.kind == "par_spread":
+            contracts = [
+                attrs.evolve(cds, coupon=spread) for cds, spread in zip(contracts, bids.tolist(), strict=True)
+            ]
+            bids = asks = 0 * bids
+        elif self.kind == "quoted_spread":
+            bids = asks = upfront(contracts, bids, rate, recovery).clean
+        return calibrate_bid_ask(contracts, bids, asks, rate, recovery, distortion, shape)
+
+    def curve(
+        self,
+        rate: float | DiscountCurve,
+        recovery: float | None = None,
+        distortion: str = "minmaxvar",
+        shape: str = "constant",
+    ) -> PiecewiseHazard | LinearHazard:
+        """The hazard curve: fitted to bid and ask where there are both, and else bootstrapped."""
+        if self.kind == "bid_ask" or shape != "constant":
+            return self.fit(rate, recovery, distortion, shape).curve
+        return bootstrap(
+            self.contracts, rate=rate, recovery=self.recovery_or(recovery), **{f"{self.kind}s": self.bids}
+        )
+
+
+@attrs.frozen
+class QuoteBook:
+    """The curves that could be read, and a message for each that could not."""
+
+    curves: dict[CurveKey, Quotes]
+    problems: list[str]
+
+
+def read_quote_book(source: Source, **options: Any) -> QuoteBook:
+    """Every curve that matches the options, which are those of `Selection`. A bad one does not stop the rest."""
+    return select(source, Selection(**options))
+
+
+def read_quotes(source: Source, **options: Any) -> Quotes:
+    """The one curve that matches the options, which are those of `Selection`."""
+    return select_one(source, Selection(**options))
+
+
+def select_one(source: Source, selection: Selection) -> Quotes:
+    with Table(source, selection) as table:
+        groups = _groups(table, selection)
+        if len(groups) > 1:
+            field = next(name for name in CurveKey._fields if len({getattr(key, name) for key in groups}) > 1)
+            found = checks.shown(sorted({str(getattr(key, field)) for key in groups}))
+            raise InputError(
+                f"{table.name} has {len(groups)} such curves; pick one of {found} with the option {field}"
+            )
+        return _read(*groups.popitem(), selection)
+
+
+def select(source: Source, selection: Selection) -> QuoteBook:
+    book = QuoteBook({}, [])
+    with Table(source, selection) as table:
+        table.problems = book.problems
+        for key, group in sorted(_groups(table, selection).items()):
+            try:
+                book.curves[key] = _read(key, group, selection)
+            except InputError as error:
+                book.problems.append(f"{key.name}: {error}" if key.name else str(error))
+    return book
+
+
+def _matching(table: Table, chosen: list[Entry], option: str, wanted: str) -> list[Entry]:
+    """The entries with that name, tier, currency or clause. Those that might have it are reported."""
+    columns = _NAMES if option == "name" else (option,)
+    matching = []
+    known: dict[str, None] = {}
+    for each in chosen:
+        texts = [text for column in columns if (text := each.labels.get(column))]
+        texts = [text for text in texts if not cells.is_unreadable(text)]
+        known |= dict.fromkeys(texts)
+        if standard(wanted) in map(standard, texts or [""]):
+            matching.append(each)
+        elif not texts and each.labels.keys() & set(columns):
+            each.row.note(f"not used, having no {option} that can be read")
+    if not matching:
+        raise InputError(f"{table.name} has no {option} {wanted!r}; {checks.suggestion(wanted, known)}")
+    return matching
+
+
+def _key(entry: Entry, selection: Selection) -> CurveKey:
+    row = entry.row
+    date = selection.date if entry.date is None else row.date(entry.date)
+    if date is None:
+        raise InputError(f"{row.table.name} has no dates; give the trade date with the option date")
+    names = [entry.labels[column] for column in _NAMES if column in entry.labels]
+    name = next(filter(None, names), "")
+    terms = [entry.labels.get(term, "") for term in _TERMS]
+    if (names and not name) or any(map(cells.is_unreadable, [name, *terms])):
+        with row.located():
+            for text in (name, *terms):
+                cells.check_readable(text)
+            raise InputError("the name is empty, so the row is of no known curve; fill it in on every row")
+    name = row.table.spelling(cells.normal(name).upper(), "name", row.line)
+    return CurveKey(name, date, *map(standard, terms))
+
+
+def _groups(table: Table, selection: Selection) -> dict[CurveKey, list[Entry]]:
+    """Entries by curve. A row of no known curve goes to the table's `problems`, or is an error if that is None."""
+    problems = table.problems
+    chosen = list(entries(table, selection.kind, selection.tenor))
+    for option in ("name", *_TERMS):
+        if (wanted := getattr(selection, option)) is not None:
+            chosen = _matching(table, chosen, option, wanted)
+    groups: dict[CurveKey, list[Entry]] = defaultdict(list)
+    dates: set[dt.date] = set()
+    for each in chosen:
+        try:
+            key = _key(each, selection)
+        except InputError as error:
+            # What an option would settle concerns the whole file.
+            if problems is None or "the option" in str(error):
+                raise
+            if str(error) not in problems[-100:]:
+                problems.append(str(error))
+            continue
+        dates.add(key.date)
+        if selection.date not in (None, key.date):
+            continue
+        if each.in_series and is_gap(each):
+            note_gap(each)
+        else:
+            groups[key].append(each)
+    if not dates:
+        raise InputError(
+            f"{table.name} has no quotes that can be read" + (f"; {problems[0]}" if problems else "")
+        )
+    if not groups:
+        day = f" on {selection.date}" if selection.date else ""
+        raise InputError(f"{table.name} has no quotes{day}; its dates run from {min(dates)} to {max(dates)}")
+    return groups
+
+
+def _read(key: CurveKey, group: list[Entry], selection: Selection) -> Quotes:
+    first = group[0]
+    if selection.tenor is not None:
+        tenors = [str(each.tenor or each.row.tenor("tenor")) for each in group]
+        group = [each for each, tenor in zip(group, tenors, strict=True) if tenor == selection.tenor]
+        if not group:
+            with first.row.located():
+                raise InputError(
+                    f"this curve has no tenor {selection.tenor}; choose from {listed(dict.fromkeys(tenors))}"
+                )
+    points = read_points(group, key.date, selection.coupon, selection.roll or market_roll(key.date))
+    if not points:
+        with first.row.located():
+            raise InputError(
+                f"this curve has no {first.kind} quotes to use; fill them in, or pick another kind"
+            )
+    sides = np.array([point.values for point in points])
+    contracts = [point.contract for point in points]
+    return Quotes(key, contracts, first.kind, sides[:, 0], sides[:, -1], points[0].recovery)

@@ -1,0 +1,4 @@
+"""One scenario's paths, run in batches on workers, summed into tables and reported.
+
+Start at `runner.py`.
+"""

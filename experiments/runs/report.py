@@ -1,0 +1,126 @@
+"""The report of a run."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from .. import plots
+from ..display.pages import Listing, Picture, page
+from ..display.wording import MEANINGS, plus_minus, with_error
+from .results import Result
+
+_BANDS = "Lines are means. Dark bands are two standard errors; light bands run from the 5th to the 95th percentile."
+_AGENTS_LISTED, _SETS_LISTED, _PROFILES_SHOWN = 40, 10, 6
+_RULE_COLUMNS = {
+    "client_share": "Share of client volume",
+    "edge": "Earned over the marks",
+    "profit": "Discounted profit",
+    "downside": "Downside",
+}
+_AGENT_COLUMNS = {
+    "failed": "Chance of default",
+    "credit_loss": "Credit loss",
+    "profit": "Discounted profit",
+    "peak_cash_call": "Peak cash call",
+}
+
+
+def run_facts(manifest: Mapping[str, Any]) -> str:
+    return (
+        f"{manifest['paths']:,} paths of {manifest['days']:,} days from {manifest['date']}, with seed "
+        f"{manifest['seed']}. Amounts are in {manifest['currency'] or 'units of currency'}."
+    )
+
+
+def versions(manifest: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {number}" for name, number in manifest["versions"].items())
+
+
+def run_report(result: Result) -> str:
+    manifest = result.manifest
+    pictures = [
+        Picture.of("Spreads", f"Each name's spread had it survived. {_BANDS}", plots.spreads(result)),
+        Picture.of("Exposure", f"Summed over all netting sets. {_BANDS}", plots.exposure(result)),
+        Picture.of("Collateral calls", _BANDS, plots.collateral_calls(result)),
+        Picture.of("Defaults", "By cause. Whiskers are two standard errors.", plots.defaults(result)),
+        Picture.of("Loss distribution", "The band is two standard errors.", plots.loss_distribution(result)),
+        Picture.of("Losses by layer", "Mean, with two standard errors.", plots.losses_by_layer(result)),
+    ]
+    caption = (
+        "Owed to the first party at a close-out that day, after collateral. Bands are two standard errors."
+    )
+    peaks = result.exposures.groupby("netting_set")["potential"].max()
+    profiles = [
+        Picture.of(f"Exposure of {name}", caption, plots.exposure_profile(result, name))
+        for name in sorted(peaks.nlargest(_PROFILES_SHOWN).index)
+    ]
+    blocks = [_summary(result), pictures, *_trading(result), _agents(result), _netting_sets(result), profiles]
+    return page(
+        manifest["title"] or manifest["name"],
+        [manifest["description"], run_facts(manifest)],
+        blocks,
+        versions(manifest),
+        manifest.get("warnings", ()),
+    )
+
+
+def _summary(result: Result) -> Listing:
+    rows = [
+        [MEANINGS.get(metric, metric), *with_error(mean, error)]
+        for metric, mean, error in result.summary.itertuples(index=False)
+    ]
+    return Listing("Summary", ["On one path", "Mean", "Standard error"], rows)
+
+
+def _agents(result: Result) -> Listing:
+    table = result.agents
+    cells = {(agent, metric): plus_minus(*rest) for agent, metric, *rest in table.itertuples(index=False)}
+    losses = table[table.metric == "credit_loss"]
+    names = sorted(losses.nlargest(_AGENTS_LISTED, "mean").agent)
+    note = "Mean ± standard error."
+    if len(losses) > len(names):
+        note += f" These are the {len(names)} that lose most; agents.csv has all."
+    rows = [[name, *(cells[name, metric] for metric in _AGENT_COLUMNS)] for name in names]
+    return Listing("Agents", ["Agent", *_AGENT_COLUMNS.values()], rows, note=note)
+
+
+def _netting_sets(result: Result) -> Listing:
+    cva, dva = (
+        result.netting_sets[result.netting_sets.metric == name].reset_index() for name in ("cva", "dva")
+    )
+    rows = [
+        [
+            cva.party[row],
+            cva.counterparty[row],
+            *(plus_minus(each["mean"][row], each.standard_error[row]) for each in (cva, dva)),
+        ]
+        for row in sorted((cva["mean"] + dva["mean"]).nlargest(_SETS_LISTED).index)
+    ]
+    note = "CVA is the party's discounted loss at the counterparty's default, and DVA the reverse."
+    more = " These are the largest; netting_sets.csv has all." * (len(cva) > len(rows))
+    return Listing("Netting sets", ["Party", "Counterparty", "CVA", "DVA"], rows, labels=2, note=note + more)
+
+
+def _trading(result: Result) -> Iterator[Listing | list[Picture]]:
+    if not result.paths["trades"].any() and "liquidity" not in result.tables:
+        return
+    if (rules := result.tables.get("rules")) is not None:
+        cells = {(rule, metric): plus_minus(*rest) for rule, metric, *rest in rules.itertuples(index=False)}
+        rows = [[rule, *(cells[rule, metric] for metric in _RULE_COLUMNS)] for rule in rules.rule.unique()]
+        note = "Market makers that share a rule, together. Downside is the mean of the loss, counting a profit as zero."
+        shares = rules["mean"][rules.metric == "client_share"].sum()
+        if not shares:
+            note += " No client trades, so there is no volume to share."
+        elif shares < 1 - 1e-9:
+            note += (
+                " These shares add to less than 1: version 0.1.0 counted paths without client trades as zero."
+            )
+        yield Listing("Pricing rules", ["Rule", *_RULE_COLUMNS.values()], rows, note=note)
+    errors = "Means over the paths on which the contract is quoted, with two standard errors."
+    pictures = [Picture.of("Volume", _BANDS, plots.volume(result))]
+    if len(result.tables.get("liquidity", ())):
+        pictures.append(Picture.of("Width", f"Best ask less best bid. {errors}", plots.width(result)))
+        pictures.append(Picture.of("Dispersion", f"Of dealers' mids. {errors}", plots.dispersion(result)))
+    if len(result.tables.get("implied_liquidity", ())):
+        caption = f"The minmaxvar stress level that fits the best quotes; zero where they cross. {errors}"
+        pictures.append(Picture.of("Implied liquidity", caption, plots.implied_liquidity(result)))
+    yield pictures

@@ -1,0 +1,113 @@
+"""Results, and their way to and from a folder."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import attrs
+import pandas as pd
+
+from ...kernel import InputError
+from .. import cautions
+from ..scenario.scenario import Scenario
+from .storage import folders, loading, manifests
+
+
+@attrs.frozen(eq=False, repr=False)
+class Tables(ABC):
+    """Tidy tables by name, with a `manifest` of what made them and the input `files`.
+
+    `manifest["warnings"]` says, a sentence each, what may make the results mislead.
+    """
+
+    tables: dict[str, pd.DataFrame]
+    manifest: dict[str, Any]
+    files: Mapping[str, bytes] = attrs.field(factory=dict)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return self.tables["summary"]
+
+    @abstractmethod
+    def report(self) -> str:
+        """A self-contained HTML page."""
+
+    def __repr__(self) -> str:
+        return self.summary.to_string(index=False, max_rows=60)
+
+    def _repr_html_(self) -> str:
+        return self.summary.to_html(index=False, max_rows=60, float_format="{:,.6g}".format)
+
+    def save(self, folder: str | Path, overwrite: bool = False, parquet: bool = False) -> Path:
+        """Write the tables, the inputs, `manifest.json` and `report.html`. Returns the report's path."""
+        folders.check_parquet(parquet)
+        with folders.claimed(folder, overwrite) as target:
+            return self.write(target, parquet)
+
+    def write(self, folder: Path, parquet: bool) -> Path:
+        """`save`, into a folder that the caller already holds."""
+        with cautions.collected() as heard:
+            report = self.report()
+        path = folders.write_results(folder, self.tables, self.manifest, report, self.files, parquet)
+        cautions.issue(heard)
+        return path
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """Read a folder back. This runs no code."""
+        manifest = manifests.read_manifest(source := folders.current(Path(folder)))
+        if (kind := {"run": "Result"}.get(manifest["kind"], manifest["kind"].capitalize())) != cls.__name__:
+            raise InputError(f"{source} holds a {manifest['kind']}; read it with {kind}.load")
+        return cls(loading.read_tables(source, manifest), manifest, loading.read_inputs(source, manifest))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Result(Tables):
+    """One run. Amounts are in the scenario's currency.
+
+    `summary` has each metric's mean and standard error, and `paths` a row for each path. `agents` and
+    `series` hold means by agent and by day; `defaults` and `losses` list events. `tables` has these and the rest.
+    """
+
+    scenario: Scenario | None = None
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        return self.tables["paths"]
+
+    @property
+    def agents(self) -> pd.DataFrame:
+        return self.tables["agents"]
+
+    @property
+    def series(self) -> pd.DataFrame:
+        return self.tables["series"]
+
+    @property
+    def netting_sets(self) -> pd.DataFrame:
+        """Simulated CVA and DVA: each party's discounted loss at the other's default."""
+        return self.tables["netting_sets"]
+
+    @property
+    def exposures(self) -> pd.DataFrame:
+        """Each followed netting set's expected, potential future (95%) and negative exposure by day."""
+        return self.tables["exposures"]
+
+    @property
+    def defaults(self) -> pd.DataFrame:
+        return self._recorded("defaults")
+
+    @property
+    def losses(self) -> pd.DataFrame:
+        return self._recorded("losses")
+
+    def _recorded(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise InputError(f"the table {name!r} was not recorded; add it to the tables of the Recording")
+        return self.tables[name]
+
+    def report(self) -> str:
+        from .report import run_report  # matplotlib is slow to import
+
+        return run_report(self)

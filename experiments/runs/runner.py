@@ -1,0 +1,255 @@
+"""Running a scenario's paths in batches."""
+
+import json
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import attrs
+
+from ...kernel import InputError, checks
+from ...kernel.randomness import Streams
+from ...markets import Market
+from .. import cautions
+from ..display.wording import RUN_METRICS
+from ..scenario.recording import Recording
+from ..scenario.scenario import Scenario, own_code
+from .checkpoints import Checkpoints
+from .clusters import WorkerError
+from .fingerprints import fingerprint
+from .installation import installed_versions
+from .results import Result, Tables
+from .storage import folders, manifests
+from .tallies import Chunk, Tally
+from .workers import PathError, check_workers, chunks
+
+Study = TypeVar("Study", bound=Tables)
+_USUAL_TABLES = ("summary", "paths", "agents", "series", "netting_sets", "layers", "exposures")
+# A standard error from fewer paths is itself too uncertain to stop on.
+_FEWEST_PATHS_TO_STOP = 100
+
+
+@attrs.frozen(kw_only=True)
+class Execution:
+    """Where the work is done and kept. None of it changes the tables.
+
+    `scheduler` is a Dask address or Client, used instead of `jobs` cores (-1 for all). With `out`, finished batches
+    and then the results are written there; `resume` finishes an interrupted run. With `overwrite`, earlier results
+    there are replaced once the new ones are complete. `parquet` writes each table as Parquet too. `progress` is told
+    how many paths each batch adds.
+    """
+
+    jobs: int = 1
+    scheduler: Any = None
+    out: str | Path | None = None
+    overwrite: bool = False
+    resume: bool = False
+    parquet: bool = False
+    progress: Callable[[int], None] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        check_workers(self.jobs, self.scheduler)
+        if self.resume and self.out is None:
+            raise InputError("resume is given without out; name the folder of the run to finish")
+        checks.require("out", self.out, str | os.PathLike | None, "the path of a folder")
+        checks.require("progress", self.progress, Callable | None, "a function of a number of paths")
+        folders.check_parquet(self.parquet)
+
+    @contextmanager
+    def folder(
+        self, manifest: Mapping[str, Any], files: Mapping[str, bytes], tables: Iterable[str] = ()
+    ) -> Iterator[Path | None]:
+        """Hold the folder, if there is one. A resumed run must be the same run, and `tables` must be free names."""
+        if self.out is None:
+            yield None
+            return
+        with folders.claimed(self.out, self.overwrite, self.resume) as folder:
+            begun = (folder / manifests.MANIFEST).exists()
+            if begun:
+                _check_same(manifests.read_manifest(folder), manifest, folders.home(folder))
+            folders.check_free(folder, folders.table_files(tables, self.parquet), files)
+            if not begun:
+                folders.write_manifest(folder, manifest, files)
+            try:
+                yield folder
+            except WorkerError as error:
+                error.add_note(f"To go on, call again with out={str(self.out)!r} and resume=True.")
+                raise
+
+
+def carried_out(
+    kind: type[Study],
+    work: Callable[[Path | None], Study],
+    where: Execution,
+    manifest: Mapping[str, Any],
+    files: Mapping[str, bytes],
+    tables: Iterable[str],
+) -> Study:
+    """Do a study's `work` in its folder and write it there, or read it back if it is finished. Then warn."""
+    with where.folder(manifest, files, tables) as folder:
+        if folder and manifests.read_manifest(folder)["complete"]:
+            found = kind.load(folder)
+            wanted = folders.table_files(found.tables, where.parquet)
+            to_write = not all((folder / name).exists() for name in wanted)
+        else:
+            found = work(folder)
+            to_write = True
+        if folder and to_write:
+            found.write(folder, where.parquet)
+    cautions.issue(found.manifest.get("warnings", ()))
+    return found
+
+
+def table_names(recording: Recording) -> list[str]:
+    return [*_USUAL_TABLES, *recording.tables]
+
+
+def _comparable(key: str, value: Any) -> str:
+    """Order counts: batches are kept under each policy's number, and a scenario's entries are drawn in turn."""
+    if key == "policies" and isinstance(value, Mapping):
+        value = {name: {**described, "warnings": None} for name, described in value.items()}
+    return json.dumps(value, default=str, sort_keys=key in ("settings", "versions"))
+
+
+def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path) -> None:
+    changes = {
+        "scenario": "its scenario",
+        "digest": "its data files, market, code or metrics (or a value that they use)",
+        "policies": "its policies, or their order,",
+    }
+    for key in sorted(wanted, key=lambda key: key not in ("kind", "versions")):
+        if key not in ("name", "paths") and _comparable(key, stored.get(key)) != _comparable(
+            key, wanted[key]
+        ):
+            change = changes.get(key, f"its {key} ({checks.shown(stored.get(key))})")
+            raise InputError(
+                f"the run in {folder} cannot be resumed: {change} changed; undo that, or start afresh"
+            )
+
+
+def as_scenario(scenario: Scenario | Market) -> Scenario:
+    checks.require("scenario", scenario, Scenario | Market, "a Market, or a Scenario from Scenario.load")
+    return scenario if isinstance(scenario, Scenario) else Scenario(scenario)
+
+
+def configured(scenario: Scenario | Market, record: Recording | None = None, **settings: Any) -> Scenario:
+    """The scenario with the run settings that are not None."""
+    scenario = as_scenario(scenario)
+    checks.require("record", record, Recording | None, "a Recording")
+    given = attrs.evolve(
+        scenario.settings, **{name: value for name, value in settings.items() if value is not None}
+    )
+    return attrs.evolve(scenario, settings=given, recording=record or scenario.recording)
+
+
+def check_targets(scenario: Scenario) -> None:
+    for metric in scenario.settings.target_error:
+        checks.choice("the metric of a target error", metric, [*RUN_METRICS, *scenario.recording.metrics])
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """All that decides a run's tables."""
+    digest = fingerprint(
+        own_code(scenario) if scenario.document else scenario.market,
+        [scenario.files[name] for name in sorted(scenario.files)],
+        list(scenario.recording.metrics.values()),
+    )
+    return {
+        "kind": "run",
+        **{key: getattr(scenario, key) for key in ("name", "title", "description", "currency")},
+        "scenario": scenario.document,
+        "digest": digest,
+        "date": str(scenario.layout.calendar.date),
+        "days": scenario.market.days,
+        "paths": scenario.settings.paths,
+        "seed": scenario.settings.seed,
+        "settings": attrs.asdict(scenario.settings),
+        "recorded": [*scenario.recording.tables, *scenario.recording.metrics],
+        "batch_size": scenario.layout.batch_size,
+        "versions": installed_versions(),
+    }
+
+
+def run(
+    scenario: Scenario | Market,
+    paths: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    *,
+    antithetic: bool | None = None,
+    target_error: Mapping[str, float] | None = None,
+    record: Recording | None = None,
+    **execution: Any,
+) -> Result:
+    """Simulate a scenario. Settings that are left out are the scenario's; other options are those of `Execution`.
+
+    With `target_error`, the run stops after the first batch at which each metric named there has a standard error
+    that small, and `paths` is the most that it may use.
+    """
+    scenario = configured(
+        scenario, record, paths=paths, seed=seed, antithetic=antithetic, target_error=target_error
+    )
+    where = Execution(jobs=jobs, **execution)
+    check_targets(scenario)
+    manifest = describe(scenario)
+
+    def work(folder: Path | None) -> Result:
+        try:
+            result = simulate_scenario(scenario, where, folder and folder / folders.CHUNKS)
+        except PathError as error:
+            if folder and scenario.document:
+                error.replay = f"creditsim replay {folder} --path {error.path}"
+            raise
+        return attrs.evolve(result, manifest=manifest | result.manifest)
+
+    found = carried_out(Result, work, where, manifest, scenario.files, table_names(scenario.recording))
+    return attrs.evolve(found, scenario=scenario)
+
+
+def simulate_scenario(scenario: Scenario, where: Execution, chunk_folder: Path | None) -> Result:
+    """The manifest has only what came of the run; `describe` gives the rest."""
+    settings, layout = scenario.settings, scenario.layout
+    batches = [
+        Streams(settings.seed, min(layout.batch_size, settings.paths - first), first, settings.antithetic)
+        for first in range(0, settings.paths, layout.batch_size)
+    ]
+    tally, met = Tally(), False
+    with closing(_stored_or_fresh(scenario, batches, where, Checkpoints(chunk_folder))) as found:
+        for streams, chunk in zip(batches, found, strict=True):
+            tally.add(chunk)
+            if where.progress:
+                where.progress(streams.count)
+            enough = streams.first + streams.count >= _FEWEST_PATHS_TO_STOP
+            met = bool(settings.target_error) and tally.within(settings.target_error) and enough
+            if met:
+                break
+    tables = tally.tables()
+    outcome = {
+        "paths": len(tables["paths"]),
+        "warnings": cautions.distinct(scenario.warnings, tally.warnings),
+    }
+    if settings.target_error:
+        outcome["target_met"] = met
+    return Result(tables, outcome, scenario.files, scenario)
+
+
+def _stored_or_fresh(
+    scenario: Scenario, batches: list[Streams], where: Execution, stored: Checkpoints
+) -> Generator[Chunk, None, None]:
+    """Each batch's chunk in order: read back if it was kept, and otherwise run and then kept."""
+    work = partial(chunks, scenario.layout, scenario.recording)
+    missing = dict.fromkeys(streams for streams in batches if not stored.has(streams.first))
+    with closing(work(list(missing), where.jobs, where.scheduler)) as fresh:
+        for streams in batches:
+            if streams in missing:
+                chunk = next(fresh)
+            elif kept := stored.load(streams.first):
+                yield kept
+                continue
+            else:  # its file is damaged
+                (chunk,) = work([streams], 1, None)
+            stored.save(streams.first, chunk)
+            yield chunk

@@ -1,0 +1,127 @@
+"""Agents and networks of trades for markets of any size."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...agents import Agent, Dealer
+from ...kernel import InputError, checks
+from ...kernel.randomness import MAX_SEED, Streams
+from ...markets import Trade
+from ...markets.terms.market import MAX_AGENTS, MAX_TRADES
+
+_DISTRIBUTIONS: dict[str, tuple[list[str], Callable[..., Any]]] = {
+    "uniform": (["low", "high"], lambda random, count, low, high: random.uniform(low, high, count)),
+    "normal": (["mean", "sd"], lambda random, count, mean, sd: random.normal(mean, sd, count)),
+    "lognormal": (
+        ["median", "sigma"],
+        lambda random, count, median, sigma: median * random.lognormal(0, sigma, count),
+    ),
+    "choice": (["values"], lambda random, count, values: random.choice(values, count)),
+}
+
+
+def draws(value: Any, count: int, random: np.random.Generator) -> list[Any]:
+    """`count` values from a scipy distribution, from a table that names a `distribution`, or all the same."""
+    if hasattr(value, "rvs"):
+        return list(value.rvs(count, random_state=random).tolist())
+    if not (isinstance(value, Mapping) and "distribution" in value):
+        return [value] * count
+    checks.choice("distribution", value["distribution"], _DISTRIBUTIONS)
+    names, sample = _DISTRIBUTIONS[value["distribution"]]
+    if value.keys() != {"distribution", *names}:
+        raise InputError(
+            f"a {value['distribution']} distribution is given {list(value)[1:]}; it takes {' and '.join(names)}"
+        )
+    for name in names:
+        (checks.non_negative if name in ("sd", "sigma") else checks.finite).array(name, value[name])
+    try:
+        return list(sample(random, count, *(value[name] for name in names)).tolist())
+    except ValueError as error:
+        raise InputError(f"the distribution {dict(value)} cannot be drawn ({error}); correct it") from None
+
+
+def drawn_rows(prefix: str, count: int, seed: int, fields: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each field has its own stream, so changing one, or adding agents, leaves the other draws alone."""
+    streams, columns = Streams(seed, 1), {}
+    checks.whole_number("count", count, 1, MAX_AGENTS)
+    for field, value in fields.items():
+        with checks.located(field):
+            columns[field] = draws(value, count, streams.generator("agents", prefix, field))
+    return [
+        {"name": f"{prefix}-{index + 1}", **{field: each[index] for field, each in columns.items()}}
+        for index in range(count)
+    ]
+
+
+def generate_agents(
+    prefix: str, count: int, kind: type[Agent] = Dealer, seed: int = 0, **fields: Any
+) -> list[Agent]:
+    """Agents named `prefix-1` and so on. Any field may be a scipy distribution."""
+    return [kind(**row) for row in drawn_rows(prefix, count, seed, fields)]
+
+
+@attrs.frozen
+class Network:
+    """Who trades with whom: "complete", "random" or "core-periphery".
+
+    A random network links each pair with `probability`. In a core-periphery one the first `core` agents are all
+    linked, and each other agent links to each of them with `probability`, and to at least one. Each link holds
+    `trades_per_link` trades, in a contract and a direction picked at random, of `size` (a number or a distribution).
+    """
+
+    network: str = attrs.field(validator=checks.one_of("complete", "random", "core-periphery"))
+    size: Any
+    probability: float | None = attrs.field(default=None, validator=checks.optional(checks.fraction))
+    core: int | None = attrs.field(default=None, validator=checks.optional(checks.whole(1)))
+    trades_per_link: int = attrs.field(default=1, validator=checks.whole(1, MAX_TRADES))
+    seed: int = attrs.field(default=0, validator=checks.whole(0, MAX_SEED))
+
+    def __attrs_post_init__(self) -> None:
+        for field, needed in (
+            ("probability", self.network != "complete"),
+            ("core", self.network == "core-periphery"),
+        ):
+            if (getattr(self, field) is not None) != needed:
+                raise InputError(
+                    f"a {self.network} network "
+                    + (f"needs {field}; add it" if needed else f"takes no {field}; remove it")
+                )
+
+    def _expected_trades(self, agents: int) -> int:
+        count = checks.whole_number("the number of agents", agents, 2, MAX_AGENTS)
+        core = checks.whole_number("core", self.core, 1, count) if self.core else 0
+        chance = 1.0 if self.probability is None else self.probability
+        links = (
+            core * (core - 1) / 2 + (count - core) * max(core * chance, 1)
+            if core
+            else chance * count * (count - 1) / 2
+        )
+        return int(links * self.trades_per_link)
+
+    def trades(self, agents: Sequence[Agent | str], contracts: Sequence[str]) -> list[Trade]:
+        names = [each if isinstance(each, str) else each.name for each in agents]
+        listed = list(contracts)
+        count = len(names)
+        checks.whole_number("the expected number of trades", self._expected_trades(count), 0, MAX_TRADES)
+        checks.whole_number("the number of contracts", len(listed), 1)
+        core = self.core or 0
+        chance = 1.0 if self.probability is None else self.probability
+
+        streams = Streams(self.seed, 1)
+        random, pairs = streams.generator("links"), []
+        for later in range(1, count):
+            if later < core or not core:
+                linked = random.random(later) < (1.0 if core else chance)
+            else:
+                linked = (keys := random.random(core)) < max(chance, np.nextafter(keys.min(), 1))
+            pairs += [(earlier, later) for earlier in np.flatnonzero(linked).tolist()] * self.trades_per_link
+        with checks.located("size"):
+            sizes = draws(self.size, len(pairs), streams.generator("sizes"))
+        picks = streams.generator("terms").integers(2 * len(listed), size=len(pairs)).tolist()
+        return [
+            Trade(names[pair[pick % 2]], names[pair[1 - pick % 2]], listed[pick // 2], size)
+            for pair, pick, size in zip(pairs, picks, sizes, strict=True)
+        ]

@@ -1,0 +1,77 @@
+"""The `[names]` of a scenario: one model for each."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from ...kernel import DefaultLaw, DiscountCurve, FlatHazard, InputError, Model, Stock, checks
+from ...kernel.models.factor_laws import Diffusion
+from ...kernel.models.model import check_loadings
+from ..inputs.quotes import Selection, select_one
+from .building import Builder
+
+LOADINGS = ("loadings", "stock_loadings", "default_loadings")
+
+
+@attrs.frozen(kw_only=True)
+class _QuoteFile(Selection):
+    file: str
+    distortion: str = "minmaxvar"
+    shape: str = "constant"
+
+
+def _loadings(instance: object, field: Any, weights: Any) -> None:
+    check_loadings(field.name, weights)
+
+
+@attrs.frozen(kw_only=True)
+class Name:
+    """A name as a scenario describes it."""
+
+    recovery: float = attrs.field(validator=checks.fraction)
+    hazard: float | None = attrs.field(default=None, validator=checks.optional(checks.non_negative))
+    default: DefaultLaw | None = attrs.field(
+        default=None, validator=checks.instance_of(DefaultLaw | None, 'a law, such as {type = "CIR", ...}')
+    )
+    quotes: Mapping[str, Any] | None = None
+    hazard_multiple: float = attrs.field(default=1.0, validator=checks.non_negative)
+    stock: Any = None
+    loadings: Any = attrs.field(default=(), validator=_loadings)
+    stock_loadings: Any = attrs.field(default=(), validator=_loadings)
+    default_loadings: Any = attrs.field(default=(), validator=_loadings)
+
+    def model(self, builder: Builder, rate: float | DiscountCurve, date: dt.date) -> Model:
+        stock = (
+            self.stock if isinstance(self.stock, Stock | None) else builder.build(Stock, self.stock, "stock")
+        )
+        law = self._law(builder, rate, date)
+        law = law if self.hazard_multiple == 1 else law.adjusted(self.hazard_multiple)
+        return Model(rate, law, self.recovery, stock, date)
+
+    def _law(self, builder: Builder, rate: float | DiscountCurve, date: dt.date) -> DefaultLaw:
+        curve: DefaultLaw | None = None if self.hazard is None else FlatHazard(self.hazard)
+        if self.quotes is not None:
+            if curve is not None:
+                raise InputError("hazard and quotes are both given; keep one")
+            source = builder.build(_QuoteFile, self.quotes, "quotes", date=date)
+            with checks.located("quotes"):
+                if source.date != date:
+                    raise InputError(f"date is {source.date}, but the market starts on {date}; leave it out")
+                quotes = select_one(builder.file(source.file), source)
+                if quotes.recovery not in (None, self.recovery):
+                    checks.warn(
+                        f"{source.file} has the recovery {quotes.recovery:g}, but the name's {self.recovery:g} is used"
+                    )
+                curve = quotes.curve(rate, self.recovery, source.distortion, source.shape)
+        if curve is None:
+            if self.default is None:
+                raise InputError("the default law is missing; give hazard, quotes or default")
+            return self.default
+        if self.default is None:
+            return curve
+        checks.require(
+            "default", self.default, Diffusion, "CIR or OU, to be shifted to the hazard or the quotes"
+        )
+        return self.default.shifted_to(curve)  # type: ignore[attr-defined, no-any-return]

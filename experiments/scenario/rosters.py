@@ -1,0 +1,159 @@
+"""Agents and trades from tables."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...agents import Agent, Dealer
+from ...kernel import InputError, checks
+from ...markets import Trade
+from ...markets.terms.market import MAX_AGENTS, MAX_TRADES
+from ..inputs import cells
+from ..inputs.grids import Source
+from ..inputs.headings import Vocabulary
+from ..inputs.rows import Row
+from ..inputs.tables import Layout, Table
+from .building import Builder, arguments
+
+_TEXT_COLUMNS = ("name", "type")
+_RATES = ("hazard", "expected_spread")
+_AMOUNTS = (
+    "cash", "credit_line", "other_assets", "minimum_cash", "trade_size", "position_limit", "client_position",
+)  # fmt: skip
+_TOTALS = ("total", "totals", "sum", "grand_total", "subtotal", "subtotals", "sub_total")
+_NOT_IN_CELLS = ("beliefs", "pricing", "inventory", "learning", "factor_weights", "clears_through")
+_PARTIES = ("buyer", "seller", "contract")
+
+
+def agent_rows(
+    source: Source, layout: Layout | None, kind: type[Agent], shared: Collection[str]
+) -> Iterator[tuple[Row, dict[str, Any]]]:
+    """Each row with its cells as an agent's arguments. A cell may be empty where `shared` has a value for it."""
+    known = dict.fromkeys([*_TEXT_COLUMNS, *arguments(Dealer), *arguments(kind), "default_loadings"])
+    with Table(source, layout, MAX_AGENTS) as table:
+        table.find_header(Vocabulary([name for name in known if name not in _NOT_IN_CELLS]), ["name"])
+        rows = _without_sums(table)
+        units = dict.fromkeys(_RATES, table.rate_unit) | {"recovery": _recovery_unit(table, rows)}
+        found = [(row, _agent_values(row, units, shared)) for row in rows]
+    return iter(found)
+
+
+def _agent_values(row: Row, units: Mapping[str, str], shared: Collection[str]) -> dict[str, Any]:
+    values: dict[str, Any] = {name: row.text(name) for name in _TEXT_COLUMNS if row.text(name)}
+    for name in row.table.columns:
+        if name in _TEXT_COLUMNS or (name in shared and not row.has(name)):
+            continue
+        values[name] = (
+            row.amount(name) if name in _AMOUNTS else row.number_or_dash(name, units.get(name, "decimal"))
+        )
+    return values
+
+
+def _recovery_unit(table: Table, rows: list[Row]) -> str:
+    """Bare recoveries are decimals. The option `unit` reaches them only where they cannot be, as 40 cannot."""
+    bare = {row.line: row.number("recovery") for row in rows if cells.is_bare_number(row.cell("recovery"))}
+    threshold = 100 if table.rate_unit == "bp" else 1
+    if table.rate_unit == "decimal" or max(bare.values(), default=0) <= threshold:
+        return "decimal"
+    for line, recovery in bare.items():
+        if 0 < recovery <= threshold:
+            table.note(line, f"the recovery is read in {table.rate_unit}, like the others in its column")
+    return table.rate_unit
+
+
+def _without_sums(table: Table) -> list[Row]:
+    """A row is one of sums if its name says so and it adds up the rows above it."""
+    rows: list[Row] = []
+    section_start = 0
+    for row in table:
+        name = cells.key(row.text("name"))
+        is_plain = name in _TOTALS or "subtotal" in name.replace("_", "")
+        if not is_plain and not set(name.split("_")) & {*_TOTALS, "average", "mean"}:
+            rows.append(row)
+            continue
+        # An agent may be called "Total Return Fund", and have the cash of the one above it.
+        sections = [each for each in (rows[section_start:], rows) if len(each) > (not is_plain)]
+        if any(_adds_up(row, section) for section in sections):
+            row.note("taken for a row of sums, and not used")
+            section_start = len(rows)
+        elif is_plain:
+            with row.located("name"):
+                raise InputError(
+                    f"{row.text('name')!r} looks like a row of sums; remove it, or rename the agent"
+                )
+        else:
+            row.note(f"{row.text('name')!r} is taken for an agent; if it is a row of sums, remove it")
+            rows.append(row)
+    return rows
+
+
+def _adds_up(total: Row, rows: list[Row]) -> bool:
+    for column in _AMOUNTS:
+        if total.has(column) and total.amount(column):
+            amounts = [row.amount(column) for row in rows if row.has(column)]
+            if math.isclose(sum(amounts), total.amount(column), rel_tol=1e-6):
+                return True
+    return False
+
+
+def read_agents(
+    source: Source, kind: type[Agent] = Dealer, layout: Layout | None = None, **shared: Any
+) -> list[Agent]:
+    """A table with `name` and any numeric fields of `kind`, and optionally `type`. `shared` fills the other fields.
+
+    The options `unit`, `decimal`, `day_first` and `sheet` may be given beside those fields.
+    """
+    options = {
+        key: shared.pop(key) for key in arguments(Layout) if key in shared and key not in arguments(kind)
+    }
+    layout = Layout(**(layout or Layout()).options | options)
+    agents, builder = [], Builder(Path(), allow_code=False)
+    for row, values in agent_rows(source, layout, kind, shared):
+        with row.located():
+            agents.append(builder.instance(Agent if "type" in values else kind, shared | values, {}))
+    return agents
+
+
+def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout: Any) -> list[Trade]:
+    """A table with `buyer`, `seller`, `contract` and `size` (or `notional`), and optionally `price` and `clearing`.
+
+    `known` lists the names that a column may hold, so that a wrong one is reported with its row.
+    """
+    spellings = {
+        column: {cells.normal(name).lower(): name for name in names} | {name: name for name in names}
+        for column, names in (known or {}).items()
+    }
+
+    def name(row: Row, column: str) -> str:
+        text, names = row.text(column), spellings.get(column)
+        if not text:
+            with row.located(column):
+                raise InputError("the cell is empty; fill it in on every row")
+        if names is None:
+            return row.table.spelling(text, "party" if column in ("buyer", "seller") else column, row.line)
+        if (found := names.get(text, names.get(cells.normal(text).lower()))) is None:
+            with row.located():
+                checks.choice(column, text, dict.fromkeys(names.values()))
+        return str(found)
+
+    trades = []
+    with Table(source, Layout(**layout), MAX_TRADES) as table:
+        vocabulary = Vocabulary([*_PARTIES, "size", "price", "clearing"], {"notional": "size"})
+        table.find_header(vocabulary, [*_PARTIES, "size"])
+        for row in table:
+            if _is_sum_of_trades(row):
+                row.note("taken for a row of sums, and not used")
+                continue
+            buyer, seller, contract = (name(row, column) for column in _PARTIES)
+            size = row.amount("size")
+            price = row.number_or_dash("price", table.rate_unit) if row.has("price") else None
+            clearing = name(row, "clearing") if row.text("clearing") else None
+            with row.located():
+                trades.append(Trade(buyer, seller, contract, size, price, clearing))
+    return trades
+
+
+def _is_sum_of_trades(row: Row) -> bool:
+    names = [text for column in _PARTIES if (text := row.text(column))]
+    return len(names) == 1 and bool(set(cells.key(names[0]).split("_")) & set(_TOTALS))

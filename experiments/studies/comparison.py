@@ -1,0 +1,205 @@
+"""Policies compared on common random numbers."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import attrs
+import pandas as pd
+
+from ...kernel import InputError, checks
+from ...markets import Market
+from .. import cautions
+from ..display.wording import with_error
+from ..runs.results import Result, Tables
+from ..runs.runner import (
+    Execution,
+    as_scenario,
+    carried_out,
+    configured,
+    describe,
+    simulate_scenario,
+    table_names,
+)
+from ..runs.storage import folders
+from ..runs.tallies import summarise
+from ..runs.workers import PathError
+from ..scenario.recording import Recording
+from ..scenario.scenario import Scenario
+
+Policies: TypeAlias = Scenario | Sequence[Scenario | Market] | Mapping[str, Scenario | Market]
+HEADLINE = (
+    "agent_defaults",
+    "contagion_defaults",
+    "credit_loss",
+    "contagion_loss",
+    "peak_cash_call",
+    "initial_margin",
+)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Comparison(Tables):
+    """`summary` has a row for each policy and metric: its mean, and its paired `difference` from the first policy.
+
+    Both have standard errors. `paths` and the other `tables` are those of a run, with a first column `policy`.
+    """
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        return self.tables["paths"]
+
+    @property
+    def policies(self) -> list[str]:
+        return list(self.manifest["policies"])
+
+    def result(self, policy: str) -> Result:
+        """One policy's tables, as those of a run."""
+        checks.choice("policy", policy, self.policies)
+        tables = {
+            name: table[table.policy == policy].drop(columns="policy").reset_index(drop=True)
+            for name, table in self.tables.items()
+        }
+        tables["summary"] = tables["summary"][["metric", "mean", "standard_error"]]
+        return Result(tables, self.manifest["policies"][policy], self.files)
+
+    def headline(self) -> list[list[str]]:
+        """The main metrics as text: metric, policy, mean, difference and its standard error."""
+        rows: list[Any] = [
+            row for metric in HEADLINE for row in self.summary[self.summary.metric == metric].itertuples()
+        ]
+        return [
+            [
+                row.metric,
+                row.policy,
+                with_error(row.mean, row.standard_error)[0],
+                *with_error(row.difference, row.difference_error),
+            ]
+            for row in rows
+        ]
+
+    def report(self) -> str:
+        from .comparison_report import comparison_report  # matplotlib is slow to import
+
+        return comparison_report(self)
+
+
+def _stack(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    filled = {name: table for name, table in tables.items() if len(table)} or tables
+    return pd.concat(filled, names=["policy"]).reset_index("policy").reset_index(drop=True)
+
+
+def named(policies: Policies) -> dict[str, Scenario]:
+    if isinstance(policies, Scenario):
+        return policies.policies() or {policies.name: policies}
+    checks.require("policies", policies, Mapping | list | tuple, "scenarios, in a list or by name")
+    if isinstance(policies, Mapping):
+        return {str(name): as_scenario(each) for name, each in policies.items()}
+    scenarios = list(map(as_scenario, policies))
+    distinct = len({each.name for each in scenarios}) == len(scenarios)
+    return {
+        each.name if distinct else f"{each.name} {number}": each for number, each in enumerate(scenarios, 1)
+    }
+
+
+def paired(table: pd.DataFrame, base: pd.DataFrame, antithetic: bool) -> pd.DataFrame:
+    """A table of paths' means, and its mean differences from another over the paths that both have."""
+    shared, count = (
+        [column for column in base if column != "path" and column in table],
+        min(len(table), len(base)),
+    )
+    gaps = summarise(table[shared].head(count) - base[shared].head(count), antithetic)
+    return summarise(table[shared], antithetic).assign(
+        difference=gaps["mean"], difference_error=gaps.standard_error
+    )
+
+
+def policy_paths(
+    scenario: Scenario, where: Execution, folder: Path | None, index: int, label: str
+) -> tuple[Result, pd.DataFrame]:
+    """Run one of several scenarios, which errors call `label`. Its paths gain the contagion metrics if asked for."""
+    kept = folder and folder / folders.CHUNKS / str(index)
+    try:
+        result = simulate_scenario(scenario, where, kept)
+        if not scenario.settings.contagion:
+            return result, result.paths
+        settings = attrs.evolve(scenario.settings, paths=len(result.paths), target_error={})
+        alone, label = (
+            Scenario(attrs.evolve(scenario.market, knock_on=False), settings=settings),
+            f"{label} with knock_on off",
+        )
+        added = result.paths - simulate_scenario(alone, where, kept and kept / "alone").paths
+    except PathError as error:
+        error.replay = f"replay({label}, path={error.path}, seed={error.seed})"
+        raise
+    return result, result.paths.assign(
+        contagion_defaults=added.agent_defaults, contagion_loss=added.credit_loss
+    )
+
+
+def compare(
+    policies: Policies,
+    paths: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    *,
+    antithetic: bool | None = None,
+    contagion: bool | None = None,
+    record: Recording | None = None,
+    **execution: Any,
+) -> Comparison:
+    """Run scenarios, or the policies that one lists, on the same paths. Settings left out come from the first.
+
+    With `contagion`, each is also run with knock-on failures off, and what they add becomes the metrics
+    `contagion_defaults` and `contagion_loss`. Other options are those of `run`.
+    """
+    where = Execution(jobs=jobs, **execution)
+    with cautions.collected():  # each scenario keeps its own, to be issued with the policy's name
+        scenarios = named(policies)
+    given: dict[str, Any] = {
+        "paths": paths,
+        "seed": seed,
+        "antithetic": antithetic,
+        "contagion": contagion,
+        "target_error": {},
+    }
+    first = configured(next(iter(scenarios.values())), record, **given) if scenarios else None
+    if first is None or len(scenarios) + first.settings.contagion < 2:
+        raise InputError(
+            "there is nothing to compare; give two scenarios, list [policies] in one, or ask for contagion"
+        )
+    scenarios = {
+        name: attrs.evolve(each, settings=first.settings, recording=first.recording)
+        for name, each in scenarios.items()
+    }
+    manifest: dict[str, Any] = describe(first) | {
+        "kind": "comparison",
+        "policies": {name: describe(each) for name, each in scenarios.items()},
+    }
+    files = {
+        f"{policy}/{name}": data for policy, each in scenarios.items() for name, data in each.files.items()
+    }
+
+    def work(folder: Path | None) -> Comparison:
+        found: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+        doubts = {}
+        for index, (policy, scenario) in enumerate(scenarios.items()):
+            result, table = policy_paths(scenario, where, folder, index, f"policies[{policy!r}]")
+            summary = paired(table, next(iter(found["paths"].values()), table), scenario.settings.antithetic)
+            for name, each in (result.tables | {"summary": summary, "paths": table}).items():
+                found[name][policy] = each
+            doubts[policy] = result.manifest["warnings"]
+        outcome = {
+            "policies": {
+                name: each | {"warnings": doubts[name]} for name, each in manifest["policies"].items()
+            },
+            "warnings": cautions.attributed(doubts, _under),
+        }
+        return Comparison({name: _stack(parts) for name, parts in found.items()}, manifest | outcome, files)
+
+    return carried_out(Comparison, work, where, manifest, files, table_names(first.recording))
+
+
+def _under(policies: list[str]) -> str:
+    return f"Under {'policy' if len(policies) == 1 else 'policies'} {', '.join(map(repr, policies))}"

@@ -1,0 +1,136 @@
+"""Plots and the report of a comparison of policies."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ...kernel import checks
+from .. import plots
+from ..display.pages import Listing, Picture, page
+from ..display.style import axes_or_new, fill, literal, money, styled
+from ..display.wording import COUNTS, MEANINGS, plus_minus
+from ..runs.report import run_facts, versions
+from .comparison import HEADLINE, Comparison
+
+_PARTS_SHOWN = 7
+
+
+def _bars(
+    ax: Axes, comparison: Comparison, parts: pd.DataFrame, metric: str | None, label: str, counts: bool
+) -> Axes:
+    """A stacked bar for each policy; `metric` gives two standard errors on the total."""
+    parts = parts.reindex(comparison.policies).fillna(0)
+    rows, left, bars = np.arange(len(parts)), np.zeros(len(parts)), []
+    for index, column in enumerate(parts):
+        bars.append(ax.barh(rows, parts[column], left=left, **fill(index)))
+        left += parts[column].to_numpy()
+    if metric:
+        errors = comparison.summary[comparison.summary.metric == metric].standard_error
+        ax.errorbar(left, rows, xerr=2 * errors, fmt="none", ecolor="black", linewidth=1)
+    if len(bars) > 1:
+        ax.legend(
+            bars,
+            [literal(name) for name in parts],
+            loc="lower center",
+            bbox_to_anchor=(0.4, 1),
+            ncols=3,
+            fontsize=8,
+        )
+    ax.set_yticks(rows, [literal(name) for name in parts.index])
+    ax.set(xlabel=label, xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+    if not counts:
+        money(ax.xaxis, label, comparison.manifest["currency"])
+    return ax
+
+
+def _means(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table.pivot_table("mean", "policy", column, sort=False)
+
+
+@styled
+def plot_metric(comparison: Comparison, metric: str, ax: Axes | None = None) -> Axes:
+    """One metric's mean under each policy."""
+    checks.choice("metric", metric, comparison.summary.metric.unique())
+    means = _means(comparison.summary, "metric")[[metric]]
+    return _bars(axes_or_new(ax), comparison, means, metric, MEANINGS.get(metric, metric), metric in COUNTS)
+
+
+@styled
+def plot_defaults(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Failures on a path, by cause."""
+    causes = {f"{cause}_defaults": cause for cause in ("exogenous", "illiquid", "insolvent")}
+    means = _means(comparison.summary, "metric")[list(causes)].rename(columns=causes)
+    return _bars(axes_or_new(ax), comparison, means, "agent_defaults", "Failures on a path", True)
+
+
+@styled
+def plot_layers(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Mean loss by the layer that absorbs it."""
+    return _bars(
+        axes_or_new(ax),
+        comparison,
+        _means(comparison.tables["layers"], "layer"),
+        None,
+        "Mean loss",
+        False,
+    )
+
+
+@styled
+def plot_agent_losses(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Mean credit loss by the agent that bears it."""
+    means = _means(comparison.tables["agents"].query("metric == 'credit_loss'"), "agent")
+    largest = means.sum().nlargest(_PARTS_SHOWN).index
+    rest = {"(others)": means.drop(columns=largest).sum(axis=1)} if means.shape[1] > _PARTS_SHOWN else {}
+    return _bars(
+        axes_or_new(ax), comparison, means[largest].assign(**rest), "credit_loss", "Mean loss", False
+    )
+
+
+def _listing(comparison: Comparison) -> Listing:
+    summary, rows = comparison.summary, []
+    for metric in HEADLINE:
+        for index, row in enumerate(summary[summary.metric == metric].itertuples(index=False)):
+            policy, _, mean, error, gap, gap_error = row
+            difference = plus_minus(gap, gap_error) if index else ""
+            rows.append(["" if index else MEANINGS[metric], policy, plus_minus(mean, error), difference])
+    note = "Mean ± standard error. Differences are from the first policy, path by path; summary.csv has every metric."
+    return Listing("Summary", ["On one path", "Policy", "Mean", "Difference"], rows, labels=2, note=note)
+
+
+def comparison_report(comparison: Comparison) -> str:
+    manifest = comparison.manifest
+    whiskers = "Whiskers are two standard errors of the total."
+    pictures = [
+        Picture.of("Defaults by cause", whiskers, plot_defaults(comparison)),
+        Picture.of(
+            "Losses by layer",
+            "The defaulter's own resources included; layers.csv has the errors.",
+            plot_layers(comparison),
+        ),
+        Picture.of("Losses by agent", whiskers, plot_agent_losses(comparison)),
+    ]
+    titles = {
+        "contagion_defaults": "Contagion",
+        "peak_cash_call": "Peak cash call",
+        "initial_margin": "Margin locked up",
+    }
+    for metric, title in titles.items():
+        if metric in comparison.paths:
+            pictures.append(Picture.of(title, whiskers, plot_metric(comparison, metric)))
+    largest = comparison.tables["netting_sets"].query("metric == 'gross_value'")["mean"].max()
+    for name in dict.fromkeys([comparison.policies[0], comparison.policies[-1]]):
+        drawing = plots.exposure_network(comparison.result(name), largest=largest)
+        pictures.append(
+            Picture.of(
+                f"Exposure network: {name}", "Width is a netting set's mean value before collateral.", drawing
+            )
+        )
+    paragraphs = [manifest["description"], run_facts(manifest)]
+    return page(
+        manifest["title"] or "A comparison of policies",
+        paragraphs,
+        [_listing(comparison), pictures],
+        versions(manifest),
+        manifest.get("warnings", ()),
+    )

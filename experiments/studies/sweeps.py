@@ -1,0 +1,259 @@
+"""One scenario over many values of its fields, on common random numbers."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import groupby, product
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ...kernel import InputError, checks
+from .. import cautions
+from ..runs.results import Tables
+from ..runs.runner import Execution, carried_out, check_targets, configured, describe
+from ..scenario.recording import Recording
+from ..scenario.scenario import Scenario
+from .comparison import paired, policy_paths
+
+MAX_POINTS = 10_000
+_POINTS_CHECKED_FIRST = 50
+_POINTS_DESCRIBED = 3
+_RANGES_LISTED = 12
+MAX_SWEEP_PATHS = 1_000_000_000
+
+
+@attrs.frozen(eq=False, repr=False)
+class Sweep(Tables):
+    """`summary` has a row for each point and metric: the fields' values, the mean, and the paired difference from
+    the first point, with standard errors."""
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self.manifest["fields"])
+
+    def report(self) -> str:
+        from .sweep_report import sweep_report  # matplotlib is slow to import
+
+        return sweep_report(self)
+
+
+def parse_variation(text: str, sobol: bool) -> tuple[str, list[Any]]:
+    """FIELD=A,B,C lists values; FIELD=LOW:HIGH:COUNT spaces them evenly; FIELD=LOW:HIGH bounds a Sobol sample."""
+    field, equals, given = text.rpartition("=")
+    if not (field and equals and given):
+        raise InputError(f"--vary is {text!r}; write FIELD=LOW:HIGH:COUNT or FIELD=A,B,C")
+    values = [_value(part.strip()) for part in given.split(":" if ":" in given else ",")]
+    if ":" not in given or (sobol and len(values) == 2):
+        return field.strip(), values
+    with checks.located(f"--vary {field}"):
+        if len(values) != 3 or sobol:
+            raise InputError(f"the range is {given!r}; write LOW:HIGH{'' if sobol else ':COUNT'}")
+        ends = checks.finite.array("the range", values[:2])
+        spaced = [
+            float(f"{each:.15g}")
+            for each in np.linspace(
+                ends[0], ends[1], checks.whole_number("the count", values[2], 2, MAX_POINTS)
+            )
+        ]
+    whole = all(isinstance(end, int) for end in values[:2]) and all(each.is_integer() for each in spaced)
+    return field.strip(), [int(each) for each in spaced] if whole else spaced
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _points(
+    vary: Mapping[str, Sequence[Any]], design: str, samples: int | None, base: Scenario
+) -> list[tuple[Any, ...]]:
+    checks.choice("design", design, ("grid", "list", "sobol"))
+    if (
+        not isinstance(vary, Mapping)
+        or not vary
+        or not all(
+            isinstance(each, list | tuple | range | np.ndarray) and len(each) for each in vary.values()
+        )
+    ):
+        raise InputError(
+            f"vary is {checks.shown(vary)}; give a list of values for each field, such as {{'market.rate': [0, 0.02]}}"
+        )
+    if (samples is None) == (design == "sobol"):
+        raise InputError(
+            f"samples is {samples} for the design {design!r}; give it for 'sobol', and only then"
+        )
+    lengths = [len(values) for values in vary.values()]
+    checks.whole_number(
+        "the number of points",
+        {"grid": math.prod(lengths), "list": lengths[0], "sobol": samples}[design],
+        1,
+        MAX_POINTS,
+    )
+    if design == "grid":
+        return list(product(*vary.values()))
+    if len({*lengths, 2 if design == "sobol" else lengths[0]}) > 1:
+        raise InputError(
+            f"the fields have {lengths} values; give {'each a low and a high' if samples else 'all the same number'}"
+        )
+    if design == "list":
+        return list(zip(*vary.values(), strict=True))
+    from scipy.stats import qmc
+
+    low, high = checks.finite.array("the bounds", list(vary.values())).T
+    shares = qmc.Sobol(len(vary), rng=base.settings.seed).random_base2(((samples or 1) - 1).bit_length())[
+        :samples
+    ]
+    whole = [_is_whole(base, field, *ends) for field, ends in vary.items()]
+    low, high = np.where(whole, np.sort([low, high], axis=0), [low, high])
+    drawn = (low + shares * (high - low + whole)).tolist()
+    return [
+        tuple(math.floor(value) if is_whole else value for value, is_whole in zip(row, whole, strict=True))
+        for row in drawn
+    ]
+
+
+def _is_whole(base: Scenario, field: str, low: Any, high: Any) -> bool:
+    """Ends such as 5 and 20 ask for whole numbers. Others, such as 0 and 1, get them if the field takes no other."""
+    if isinstance(low, int) and isinstance(high, int) and high - low > 1:
+        return True
+    if not (float(low).is_integer() and float(high).is_integer()):
+        return False
+    try:
+        with cautions.collected():
+            base.changed({field: min(low, high) + 0.5})
+    except InputError as error:
+        return "whole number" in str(error)
+    return False
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Sequence[Any]],
+    paths: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    *,
+    design: str = "grid",
+    samples: int | None = None,
+    antithetic: bool | None = None,
+    target_error: Mapping[str, float] | None = None,
+    contagion: bool | None = None,
+    record: Recording | None = None,
+    **execution: Any,
+) -> Sweep:
+    """Run every point of `vary`, which maps dotted fields of the scenario file to values.
+
+    A "grid" takes every combination, and a "list" the first values together, then the second. "sobol" takes
+    `samples` points between each field's two values. Other options are those of `run` and `compare`.
+    """
+    checks.require("scenario", scenario, Scenario, "a Scenario from Scenario.load")
+    base = configured(
+        scenario,
+        record,
+        paths=paths,
+        seed=seed,
+        antithetic=antithetic,
+        target_error=target_error,
+        contagion=contagion,
+    )
+    where = Execution(jobs=jobs, **execution)
+    check_targets(base)
+    points = _points(vary, design, samples, base)
+    checks.whole_number("points times paths", len(points) * base.settings.paths, 1, MAX_SWEEP_PATHS)
+    for field in vary:
+        if field.partition(".")[0] in ("run", "policies", "record"):
+            raise InputError(f"{field} cannot vary, because every point shares it; set it once")
+
+    files = dict(base.files)
+
+    def at(point: tuple[Any, ...]) -> Scenario:
+        changes = dict(zip(vary, point, strict=True))
+        with checks.located(f"at {changes}"), cautions.collected():
+            changed = base.changed(changes)
+            for name, data in changed.files.items():
+                if files.setdefault(name, data) != data:
+                    raise InputError(f"{name} has changed since the sweep began; restore it, and resume")
+            return attrs.evolve(changed, settings=base.settings, recording=base.recording)
+
+    for point in _telling_points(points):
+        at(point)
+    base = attrs.evolve(base, files=dict(files))
+    values = pd.DataFrame(
+        [[each if np.isscalar(each) else str(each) for each in point] for point in points], columns=list(vary)
+    )
+    manifest = describe(base) | {
+        "kind": "sweep",
+        "fields": list(vary),
+        "design": design,
+        "points": values.to_dict("list"),
+    }
+
+    def work(folder: Path | None) -> Sweep:
+        doubts: dict[int, list[str]] = {}
+        summary = pd.concat(_rows(map(at, points), values, where, folder, doubts), ignore_index=True)
+        outcome = {"warnings": cautions.attributed(doubts, partial(_at_points, values))}
+        return Sweep({"summary": summary}, manifest | outcome, base.files)
+
+    return carried_out(Sweep, work, where, manifest, base.files, ["summary"])
+
+
+def _telling_points(points: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Those that show bad values, and every file that is named, before hours are spent.
+
+    In a large sweep these are each combination of texts, and each field's least and greatest number.
+    """
+    if len(points) <= _POINTS_CHECKED_FIRST:
+        return points
+    numeric = int | float | np.number
+    by_texts = {
+        tuple(str(each) for each in point if not isinstance(each, numeric)): point for point in points
+    }
+    found = [points[0], points[-1], *by_texts.values()]
+    for column in range(len(points[0])):
+        by_value = {point[column]: point for point in points if isinstance(point[column], numeric)}
+        if by_value:
+            found += [by_value[min(by_value)], by_value[max(by_value)]]
+    return found
+
+
+def _at_points(values: pd.DataFrame, points: list[int]) -> str:
+    if len(points) == len(values):
+        return "At every point"
+    if len(points) <= _POINTS_DESCRIBED:
+        settings = [", ".join(f"{field} = {values[field][point]}" for field in values) for point in points]
+        return "At " + " and ".join(
+            f"point {point} ({text})" for point, text in zip(points, settings, strict=True)
+        )
+    # Consecutive points keep the same distance from their place in the list.
+    runs = [
+        [point for _, point in run] for _, run in groupby(enumerate(points), lambda pair: pair[1] - pair[0])
+    ]
+    ranges = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    rest = sum(map(len, runs[_RANGES_LISTED:]))
+    return f"At points {', '.join(ranges[:_RANGES_LISTED])}" + (f" and {rest:,} more" if rest else "")
+
+
+def _rows(
+    scenarios: Iterator[Scenario],
+    values: pd.DataFrame,
+    where: Execution,
+    folder: Path | None,
+    doubts: dict[int, list[str]],
+) -> Iterator[pd.DataFrame]:
+    """Each point's rows of the summary. Its warnings are put in `doubts`."""
+    first = None
+    for index, scenario in enumerate(scenarios):
+        label = f"scenario.changed({values.iloc[[index]].to_dict('records')[0]})"
+        result, table = policy_paths(scenario, where, folder, index, label)
+        doubts[index] = result.manifest["warnings"]
+        first = table if first is None else first
+        rows = paired(table, first, scenario.settings.antithetic).assign(paths=len(table))
+        yield pd.concat([values.iloc[[index] * len(rows)].reset_index(names="point"), rows], axis=1)

@@ -1,0 +1,4 @@
+"""From quotes and time series back to models.
+
+Start at `isda.py`, whose bootstrap `strips.py` solves.
+"""

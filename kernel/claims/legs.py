@@ -1,0 +1,151 @@
+"""The kinds of cash flow from which every claim is made. Amounts are positive to the holder."""
+
+import math
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import NO_TIMES, Array
+from ..checks import InputError, shown
+
+if TYPE_CHECKING:
+    from .claim import Claim
+
+Tag: TypeAlias = Literal["premium", "accrual", "protection", "recovery", "principal", "payoff"]
+
+
+def _floats(values: ArrayLike) -> Array:
+    return np.array(values, dtype=float, ndmin=1)
+
+
+def _optional_floats(values: ArrayLike | None) -> Array | None:
+    return None if values is None else _floats(values)
+
+
+def _require_rising(name: str, times: Array) -> None:
+    if (listed := times.tolist()) != sorted(listed) or math.isnan(sum(listed)):
+        raise InputError(f"{name} is {shown(listed)}; list numbers in rising order")
+
+
+@attrs.frozen(eq=False)
+class Payments:
+    """`amounts` paid at rising `times`, each only if the name outlives its `observed` time. Those rise too."""
+
+    tag: Tag
+    times: Array = attrs.field(converter=_floats)
+    amounts: Array = attrs.field(converter=_floats)
+    observed: Array = attrs.field(
+        converter=_floats, default=attrs.Factory(lambda self: self.times, takes_self=True)
+    )
+
+    def __attrs_post_init__(self) -> None:
+        _require_rising("times", self.times)
+        _require_rising("observed", self.observed)
+
+    @property
+    def edges(self) -> Array:
+        return self.observed
+
+
+@attrs.frozen(eq=False)
+class Stream:
+    """`rate` a year, paid continuously until default or `maturity`.
+
+    If not `discounted`, the rate grows with interest, so that each year is worth `rate` at time 0.
+    """
+
+    tag: Tag
+    maturity: float
+    rate: float
+    discounted: bool = True
+
+    @property
+    def edges(self) -> Array:
+        return np.array([self.maturity])
+
+
+@attrs.frozen(eq=False)
+class DefaultPayment:
+    """Paid once, if default falls after `edges[i]` and no later than `edges[i + 1]`.
+
+    The amount is `amounts[i] + slope * (default time - edges[i]) + per_recovery * recovery`.
+    It is paid at `times[i]`, which must not precede `edges[i + 1]`, or at the default if `times` is None.
+    """
+
+    tag: Tag
+    edges: Array = attrs.field(converter=_floats)
+    amounts: Array = attrs.field(converter=_floats, default=np.zeros(1))
+    slope: float = 0.0
+    per_recovery: float = 0.0
+    times: Array | None = attrs.field(converter=_optional_floats, default=None)
+
+    def __attrs_post_init__(self) -> None:
+        _require_rising("edges", self.edges)
+        for name, values in (("amounts", self.amounts), ("times", self.times)):
+            if values is not None and len(values) not in (1, len(self.edges) - 1):
+                raise InputError(
+                    f"{name} has {len(values)} entries for {len(self.edges)} edges; give one, or one for each period"
+                )
+
+    @property
+    def intercepts(self) -> Array:
+        """Each period's amount less slope * its start; one entry if all are the same."""
+        return self.amounts - self.slope * self.edges[:-1] if self.slope else self.amounts
+
+    def period(self, default_time: Array) -> tuple[Array, Array, Array | None]:
+        """For each default time: 1 if covered, else 0; its period's intercept; its pay time."""
+        index = self.edges.searchsorted(default_time) - 1
+        covered = ((default_time > self.edges[0]) & (default_time <= self.edges[-1])).astype(float)
+        level = self.intercepts.take(index, mode="clip")
+        return covered, level, None if self.times is None else self.times.take(index, mode="clip")
+
+
+@attrs.frozen(eq=False)
+class StockPayoff:
+    """Pays `cash + shares * S`, plus `calls` and `digitals` at each of `strikes`, at `maturity`.
+
+    S is the share price then, which is zero after a default. A digital pays 1 if S is above its strike.
+    """
+
+    tag: Tag
+    maturity: float
+    cash: float = 0.0
+    shares: float = 0.0
+    strikes: Array = attrs.field(converter=_floats, default=NO_TIMES)
+    calls: Array = attrs.field(converter=_floats, default=np.zeros(1))
+    digitals: Array = attrs.field(converter=_floats, default=np.zeros(1))
+
+    @property
+    def edges(self) -> Array:
+        return np.array([self.maturity])
+
+    def payoff(self, spot: ArrayLike) -> Array:
+        price = np.asarray(spot, dtype=float)
+        total = self.cash + self.shares * price
+        # Strike by strike: numpy is slow along a short last axis.
+        for strike, calls, digitals in np.broadcast(self.strikes, self.calls, self.digitals):
+            total = total + calls * np.maximum(price - strike, 0.0)
+            if digitals:
+                total = total + digitals * (price > strike)
+        return np.asarray(total)
+
+
+@attrs.frozen(eq=False)
+class MarketValue:
+    """Pays the value of `underlying` at `maturity` or at an earlier default.
+
+    The underlying is on the same name and must pay nothing before `maturity`.
+    """
+
+    tag: Tag
+    maturity: float
+    underlying: "Claim"
+
+    @property
+    def edges(self) -> Array:
+        return np.array([self.maturity])
+
+
+Leg: TypeAlias = Payments | Stream | DefaultPayment | StockPayoff | MarketValue

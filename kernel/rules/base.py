@@ -1,0 +1,106 @@
+"""What every pricing rule offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from .. import checks
+from ..arrays import Values
+from ..claims.claim import Claim, Position, Priceable, as_claim
+from ..claims.swaps import Swap, swap_terms
+from ..models.model import Beliefs, Model, model_of
+from ..solvers import bracketed_root
+from .demand import LinearSchedule, Schedule, schedule_from
+from .parties import Party
+
+
+@attrs.frozen
+class Quote:
+    """The most that one would pay for a claim (`bid`), and the least that one would sell it for (`ask`)."""
+
+    bid: Values
+    ask: Values
+
+    @property
+    def mid(self) -> Values:
+        return (self.bid + self.ask) / 2
+
+    @property
+    def width(self) -> Values:
+        return self.ask - self.bid
+
+    @property
+    def crossed(self) -> Values:
+        """Whether the bid exceeds the ask by more than rounding. Some theories allow that."""
+        return self.bid - self.ask > 1e-12 * (1 + np.abs(self.mid))
+
+
+class Rule(ABC):
+    """A theory that turns a claim into a bid and an ask. A rule of your own defines `bid`."""
+
+    # Whether twice the size always costs twice as much. It only saves work.
+    is_proportional: ClassVar[bool] = False
+
+    @abstractmethod
+    def bid(self, claim: Claim, model: Beliefs) -> Values:
+        """The most that the rule would pay for the claim: dirty, at the model's time."""
+
+    def in_market(self, model: Model, own: Party | None = None, other: Party | None = None) -> "Rule":
+        """The rule as used where the market's model of the name is `model`, between two parties. Most ignore that."""
+        return self
+
+    def holding(self, inventory: tuple[Position, ...], horizon: float | None) -> "Rule":
+        """The rule as used by an agent with this inventory and horizon. Most ignore them."""
+        return self
+
+    def schedule(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Schedule:
+        """Prices for every volume, and demand at every price. `size` is a typical volume."""
+
+        def sides(volume: float) -> tuple[float, float]:
+            quote = self.quote(instrument, model, volume)
+            return quote.bid, quote.ask
+
+        return LinearSchedule(*sides(1.0)) if self.is_proportional else schedule_from(sides, size)
+
+    def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Quote:
+        """Bid and ask for `size` units in total. The ask is minus the bid for the opposite claim."""
+        claim = as_claim(instrument, model) * size
+        return Quote(self.bid(claim, model), -self.bid(-claim, model))
+
+    def par_spread(self, cds: Swap, model: Beliefs, size: float = 1.0, upfront: float = 0.0) -> Quote:
+        """Coupons at which the rule would buy (`bid`) and sell (`ask`) protection for a clean `upfront`."""
+        terms = swap_terms(cds, model)
+        size, upfront = checks.positive.number("size", size), checks.finite.number("upfront", upfront)
+        named = model_of(model, cds.reference)
+        named.require_single("par_spread")
+
+        def solve(side: float) -> float:
+            def gain(coupon: float) -> float:
+                value = side * self.bid(terms.claim(coupon) * (side * size), model) / size
+                return float(value - attrs.evolve(terms, coupon=coupon).dirty_value(upfront, named))
+
+            return bracketed_root(gain, terms.coupon, 0.01, "a par spread")
+
+        return Quote(solve(1.0), solve(-1.0))
+
+    def fair_term(self, instrument: Any, term: str, model: Beliefs, size: float = 1.0) -> Quote:
+        """The value of one `term`, such as "strike" or "spread", at which the bid is zero, and at which the ask is."""
+        if not attrs.has(type(instrument)):
+            raise checks.InputError(f"instrument is {checks.shown(instrument)}; give one instrument")
+        numbers = [
+            name
+            for name, value in attrs.asdict(instrument, recurse=False).items()
+            if isinstance(value, int | float)
+        ]
+        checks.choice("term", term, numbers)
+
+        def solve(side: float) -> float:
+            def gain(value: float) -> float:
+                return float(self.quote(attrs.evolve(instrument, **{term: value}), model, side * size).bid)
+
+            start = float(getattr(instrument, term))
+            return bracketed_root(gain, start, 0.05 * abs(start) or 0.01, f"a fair {term}")
+
+        return Quote(solve(1.0), solve(-1.0))

@@ -1,0 +1,137 @@
+"""Conic prices: expectations under distorted probabilities (Cherny and Madan)."""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ...arrays import Array
+from ...checks import InputError
+from ...claims.claim import Claim, Priceable, as_claim
+from ...models.model import Beliefs
+from ...randomness import MAX_SEED
+from ...solvers import root_between
+from ...valuation.distortions import MAX_STRESS, Curve, Family, MinMaxVar, as_family, check_distortion
+from ...valuation.distributions import PayoffDistribution, split_share
+from ...valuation.monte_carlo import sample_claims
+from ..base import Quote, Rule
+
+_SECTIONS = 20
+_PATHS = 200_000
+
+
+@attrs.frozen
+class ConicQuote(Quote):
+    """A quote with the standard error of each side, which is zero unless the payoff had to be sampled."""
+
+    bid_error: float = 0.0
+    ask_error: float = 0.0
+
+
+def distorted_weights(values: Array, probabilities: Array, distortion: Curve) -> Array:
+    """The probabilities under which the mean of `values` is their bid."""
+    order = np.argsort(values, kind="stable")
+    cumulative = np.cumsum(probabilities[order])
+    weights = np.empty_like(values)
+    weights[order] = np.diff(distortion(cumulative / cumulative[-1]), prepend=0.0)
+    return weights
+
+
+def choquet(sample: ArrayLike, distortion: Curve, probabilities: ArrayLike | None = None) -> Quote:
+    """Bid and ask of a sample of discounted payoffs, equally likely unless `probabilities` are given."""
+    check_distortion(distortion)
+    values, masses = _checked_sample(sample, probabilities)
+    bid, ask = (float(distorted_weights(side * values, masses, distortion) @ values) for side in (1, -1))
+    return Quote(bid, ask)
+
+
+def _checked_sample(sample: ArrayLike, probabilities: ArrayLike | None) -> tuple[Array, Array]:
+    values = checks.finite.array("sample", sample)
+    if values.ndim != 1 or not values.size:
+        raise InputError(f"sample has shape {values.shape}; give a list of at least one payoff")
+    if probabilities is None:
+        return values, np.full_like(values, 1 / len(values))
+    masses = checks.non_negative.array("probabilities", probabilities)
+    checks.same_length(sample=values, probabilities=masses)
+    if abs(masses.sum() - 1) > 1e-8:
+        raise InputError(f"probabilities sum to {masses.sum():.10g}; they must sum to 1")
+    return values, masses
+
+
+def sampled_payoffs(claims: Sequence[Claim], model: Beliefs, paths: int, seed: int) -> Array:
+    values, weights = sample_claims(claims, model, paths, seed)
+    if np.abs(weights - 1).mean() > 1e-3:
+        raise InputError(
+            "the model's hazard goes below zero, so it gives no distribution of payoffs; use CIR"
+        )
+    return values
+
+
+def _quoter(claim: Claim, beliefs: Beliefs, paths: int, seed: int) -> Callable[[Curve], ConicQuote]:
+    """The claim's quote as a function of the distortion: exact where that can be had, else on a sample."""
+    parts = claim.by_name(beliefs)
+    if not parts:
+        return lambda distortion: ConicQuote(0.0, 0.0)
+    _, model, part = parts[0]
+    model.require_single("Conic")
+    if len(parts) == 1 and (split := split_share(part, model)):
+        exact = PayoffDistribution(*split, model)
+        tails = exact.tails(model.log_survival(exact.times))
+        return lambda distortion: ConicQuote(*exact.prices(tails, distortion))
+    values = sampled_payoffs([claim], beliefs, paths, seed)[0]
+
+    def sampled(distortion: Curve) -> ConicQuote:
+        sections = [attrs.astuple(choquet(each, distortion)) for each in np.array_split(values, _SECTIONS)]
+        errors = np.std(sections, axis=0, ddof=1) / np.sqrt(_SECTIONS)
+        return ConicQuote(*attrs.astuple(choquet(values, distortion)), *errors.tolist())
+
+    return sampled
+
+
+@attrs.frozen
+class Conic(Rule):
+    """The bid is the expectation of the net discounted payoff with its losses weighted up by `distortion`.
+
+    The result is exact for a claim on one name whose payoff depends on the default time and, under a known
+    hazard, on the share at its last date. Any other is valued on a sample of `paths` paths.
+    """
+
+    is_proportional = True
+
+    distortion: Curve = attrs.field(validator=lambda rule, field, value: check_distortion(value))
+    paths: int = attrs.field(default=_PATHS, validator=checks.whole(_SECTIONS))
+    seed: int = attrs.field(default=0, validator=checks.whole(0, MAX_SEED))
+
+    def bid(self, claim: Claim, model: Beliefs) -> float:
+        return float(self.quote(claim, model).bid)
+
+    def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> ConicQuote:
+        return _quoter(as_claim(instrument, model) * size, model, self.paths, self.seed)(self.distortion)
+
+
+def acceptability(
+    instrument: Priceable, model: Beliefs, cost: float = 0.0, distortion: Family | str = MinMaxVar
+) -> float:
+    """The index of acceptability: the highest stress level at which the bid still covers `cost`.
+
+    It is zero if the expected payoff does not, and infinite if no stress level up to 1,000 is too high.
+    """
+    quoter, family = _quoter(as_claim(instrument, model), model, _PATHS, 0), as_family(distortion)
+    cost = checks.finite.number("cost", cost)
+    return _highest_stress(lambda stress: quoter(family(stress)).bid - cost)
+
+
+def sample_acceptability(
+    sample: ArrayLike, distortion: Family | str = MinMaxVar, probabilities: ArrayLike | None = None
+) -> float:
+    """`acceptability` for a sample of net payoffs."""
+    family = as_family(distortion)
+    return _highest_stress(lambda stress: choquet(sample, family(stress), probabilities).bid)
+
+
+def _highest_stress(surplus: Callable[[float], float]) -> float:
+    if surplus(MAX_STRESS) >= -1e-15 * abs(at_zero := surplus(0.0)):
+        return np.inf
+    return root_between(surplus, 0.0, MAX_STRESS) if at_zero > 0 else 0.0

@@ -1,0 +1,4 @@
+"""Prices that leave expected exponential utility unchanged (Kim, chapter 3).
+
+Start at `indifference.py`.
+"""

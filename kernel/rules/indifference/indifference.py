@@ -1,0 +1,105 @@
+"""Utility indifference prices (Kim, chapter 3)."""
+
+import attrs
+
+from ... import checks
+from ...checks import NotCoveredError
+from ...claims.claim import Claim, Position, Priceable, as_claim, as_positions
+from ...models.curves import DiscountCurve
+from ...models.laws import FlatHazard
+from ...models.model import Beliefs, Model, World
+from ...valuation.expected import price
+from ...valuation.profiles import Profile, needs_paths, on_default_time_alone
+from ...valuation.sharing import shared
+from ..base import Quote, Rule
+from ..demand import LinearSchedule, Schedule
+from .certainty import UtilitySchedule
+
+_NO_DEFAULT = FlatHazard(0.0)
+_shared_price = shared(price)  # agents who take the market's model all come to one value
+
+
+@attrs.frozen
+class Indifference(Rule):
+    """The price that leaves expected exponential utility unchanged, given `inventory`.
+
+    `risk_aversion` is per unit of currency, and `inventory` is (instrument, size) pairs. `horizon` is in years;
+    it matters when the model has `investments`, and defaults to the longest maturity in sight. A book on
+    several names is valued name by name, as if they were independent. Inventory that depends on a share or on
+    the level of a random hazard is outside the theory, and does not move prices.
+    """
+
+    risk_aversion: float = attrs.field(validator=checks.non_negative)
+    inventory: tuple[Position, ...] = attrs.field(default=(), converter=as_positions)
+    horizon: float | None = attrs.field(default=None, validator=checks.optional(checks.future_time))
+
+    def holding(self, inventory: tuple[Position, ...], horizon: float | None) -> "Indifference":
+        return attrs.evolve(self, inventory=self.inventory + inventory, horizon=self.horizon or horizon)
+
+    def bid(self, claim: Claim, model: Beliefs) -> float:
+        return sum(each.value(1.0) for each in self._schedules(claim, model))
+
+    def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Quote:
+        size, schedules = checks.finite.number("size", size), self._schedules(instrument, model)
+        return Quote(
+            sum(each.value(size) for each in schedules), -sum(each.value(-size) for each in schedules)
+        )
+
+    def marginal_price(self, instrument: Priceable, model: Beliefs, size: float = 0.0) -> float:
+        """The price of one more unit after buying `size` (selling, if negative).
+
+        At size zero with no inventory, it is the price at zero risk aversion.
+        """
+        size = checks.finite.number("size", size)
+        return sum(
+            each.marginal(size) if isinstance(each, UtilitySchedule) else each.bid
+            for each in self._schedules(instrument, model)
+        )
+
+    def schedule(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Schedule:
+        schedules = self._schedules(instrument, model)
+        if len(schedules) == 1:
+            return schedules[0] if self.risk_aversion else LinearSchedule(schedules[0].bid, schedules[0].bid)
+        return Rule.schedule(self, instrument, model, size)
+
+    def _schedules(self, instrument: Priceable, beliefs: Beliefs) -> list[Schedule]:
+        claim = as_claim(instrument, beliefs)
+        held = [(as_claim(each, beliefs), size) for each, size in self.inventory]
+        longest = max([claim.maturity, *(part.maturity for part, _ in held)])
+        if self.horizon is not None and longest > self.horizon + 1e-9:
+            raise NotCoveredError(
+                f"horizon is {self.horizon:g} years, but a claim runs for {longest:g}; raise the horizon"
+            )
+        parts, schedules = claim.by_name(beliefs), list[Schedule]()
+        for name, model, part in parts:
+            if not self.risk_aversion and not model.investments:
+                value = checks.finite.number("the price", _shared_price(part, model))
+                schedules.append(LinearSchedule(value, value))
+                continue
+            same_name = [
+                (_profile(piece, model), size)
+                for whole, size in held
+                for other, _, piece in whole.by_name(beliefs)
+                if (other == name or (not isinstance(beliefs, World) and None in (other, name)))
+                and not needs_paths(piece, model)
+            ]
+            payoff = _profile(part, model)
+            schedules.append(
+                UtilitySchedule(
+                    payoff, same_name, model, max(self.horizon or longest, model.time), self.risk_aversion
+                )
+            )
+        return schedules
+
+
+def _profile(claim: Claim, model: Model) -> Profile:
+    """Most payoffs do not depend on the default law, so agents with different beliefs can share one."""
+    ((_, claim),) = on_default_time_alone(claim, model, "Indifference")
+    if claim.depends_on_state:
+        return Profile(claim, model)
+    return _shared_profile(claim, model.rate, model.recovery, model.time)
+
+
+@shared
+def _shared_profile(claim: Claim, rate: float | DiscountCurve, recovery: float, time: float) -> Profile:
+    return Profile(claim, Model(rate, _NO_DEFAULT, recovery, time=time))

@@ -1,0 +1,127 @@
+"""The risk-neutral rule, and the sensitivities that go with it."""
+
+from typing import cast
+
+import attrs
+import numpy as np
+
+from .. import checks
+from ..arrays import Values, plain
+from ..claims.claim import Claim, Priceable, as_claim
+from ..claims.swaps import Swap, swap_terms
+from ..models.model import Beliefs, Model, model_of
+from ..solvers import bracketed_root
+from ..valuation.expected import claim_values, price
+from ..valuation.payouts import DefaultAt, payout
+from .base import Quote, Rule
+
+BASIS_POINT = 1e-4
+
+
+@attrs.frozen
+class Legs:
+    """The parts of a CDS per unit of notional, valued at the model's time.
+
+    `protection` includes one less the recovery. Annuities are per unit of coupon: the dirty one holds
+    the whole next coupon, and the clean one leaves out what has `accrued` (a year fraction), which is
+    refunded at cash settlement. `to_settlement` is the discount factor to that date.
+    """
+
+    protection: Values
+    dirty_annuity: Values
+    accrued: float
+    to_settlement: float
+
+    @property
+    def clean_annuity(self) -> Values:
+        return self.dirty_annuity - self.accrued * self.to_settlement
+
+    def clean_upfront(self, coupon: Values) -> Values:
+        """What a buyer pays at cash settlement for this coupon, before the refund of accrued."""
+        return (self.protection - coupon * self.clean_annuity) / self.to_settlement
+
+    def par_spread(self, upfront: Values = 0.0) -> Values:
+        """The coupon at which the clean upfront is `upfront`."""
+        if np.count_nonzero((annuity := self.clean_annuity) <= 0):
+            raise checks.InputError(
+                "the CDS has no premium left to pay, so no par spread; use a live contract"
+            )
+        return (self.protection - upfront * self.to_settlement) / annuity
+
+
+def legs(cds: Swap, model: Beliefs) -> Legs:
+    """Protection leg and annuities of a CDS."""
+    terms = swap_terms(cds, model)
+    values = claim_values([terms.protection, terms.annuity], model)
+    to_settlement = model_of(model, cds.reference).discount_factor(terms.settlement)
+    return Legs(plain(values[..., 0]), plain(values[..., 1]), terms.accrued, to_settlement)
+
+
+def par_spread(cds: Swap, model: Beliefs) -> Values:
+    """The coupon at which a CDS has no clean value."""
+    return legs(cds, model).par_spread()
+
+
+def cs01(instrument: Priceable, model: Beliefs) -> Values:
+    """The holder's gain when credit spreads rise by one basis point.
+
+    The whole hazard curve moves in parallel: for a CDS, until its own par spread is a basis point higher;
+    for other claims, by a basis point divided by one less the recovery.
+    """
+    total = 0.0
+    for _, named, part in as_claim(instrument, model).by_name(model):
+        shift = BASIS_POINT / (1 - checks.below_one.number("recovery", named.recovery))
+        if hasattr(instrument, "swap_terms") and part.maturity > named.time:
+            shift = _shift_for_a_basis_point(cast(Swap, instrument), named, shift)
+        total += price(part, _shifted(named, shift)) - price(part, named)
+    return total
+
+
+def _shifted(model: Model, add: float) -> Model:
+    return attrs.evolve(model, default=model.default.adjusted(add=add))
+
+
+def _shift_for_a_basis_point(cds: Swap, model: Model, guess: float) -> float:
+    model.require_single("the CS01 of a CDS")
+    target = par_spread(cds, model) + BASIS_POINT
+    return bracketed_root(
+        lambda add: par_spread(cds, _shifted(model, add)) - target, guess, guess / 2, "a CS01"
+    )
+
+
+def jump_to_default(instrument: Priceable, model: Beliefs) -> Values:
+    """The holder's gain if every name in the claim defaults now: what is then due, less the dirty value."""
+    total = 0.0
+    for _, named, part in as_claim(instrument, model).by_name(model):
+        at_once = DefaultAt(named, np.nextafter(np.asarray(named.time), np.inf))
+        total += float(payout(part, named, at_once)) - price(part, named)
+    return total
+
+
+@attrs.frozen
+class RiskNeutral(Rule):
+    """Expected discounted value, less `margin` for the bid and plus it for the ask.
+
+    `margin` is an amount per unit of notional.
+    """
+
+    is_proportional = True
+
+    margin: float = attrs.field(default=0.0, validator=checks.non_negative)
+
+    legs = staticmethod(legs)
+    cs01 = staticmethod(cs01)
+    jump_to_default = staticmethod(jump_to_default)
+
+    def bid(self, claim: Claim, model: Beliefs) -> Values:
+        """The expected value. A claim alone has no notional, so `quote` applies the margin."""
+        return price(claim, model)
+
+    def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Quote:
+        value = self.bid(as_claim(instrument, model) * size, model)
+        return Quote(value - self.margin * abs(size), value + self.margin * abs(size))
+
+    def par_spread(self, cds: Swap, model: Beliefs, size: float = 1.0, upfront: float = 0.0) -> Quote:
+        parts, upfront = legs(cds, model), checks.finite.number("upfront", upfront)
+        margin = self.margin / parts.to_settlement
+        return Quote(parts.par_spread(upfront + margin), parts.par_spread(upfront - margin))

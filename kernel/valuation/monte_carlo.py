@@ -1,0 +1,77 @@
+"""Prices by simulation, from the flows that a claim pays on each path."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Array
+from ..claims.claim import Claim, Priceable, as_claim
+from ..claims.legs import MarketValue, StockPayoff
+from ..models.model import Beliefs
+from ..models.sampling import Sampler, as_world, common_time
+from ..randomness import PATHS_A_BLOCK, Streams
+from .payouts import payout
+
+MAX_PATHS = 100_000_000
+_VALUES_A_BATCH = 2_000_000
+
+
+@attrs.frozen
+class Estimate:
+    """A sample mean with its standard error."""
+
+    mean: float
+    standard_error: float
+    paths: int
+
+    @classmethod
+    def of(cls, sample: ArrayLike) -> "Estimate":
+        values = np.asarray(sample, dtype=float)
+        if values.size < 2:
+            raise checks.InputError(
+                f"the sample has {values.size} values; a standard error needs two or more"
+            )
+        return cls(float(values.mean()), float(values.std(ddof=1) / np.sqrt(values.size)), values.size)
+
+
+def sample_claims(
+    claims: Sequence[Claim], model: Beliefs, paths: int, seed: int, steps_a_year: int = 52
+) -> tuple[Array, Array]:
+    """Each claim's discounted flows on the same paths, and each path's weight (1 unless a hazard went negative)."""
+    checks.whole_number("paths", paths, 2, MAX_PATHS)
+    checks.whole_number("steps_a_year", steps_a_year, 1, 10_000)
+    whole = sum(claims, Claim())
+    parts = whole.by_name(model)
+    world = as_world(model, [name for name, _, _ in parts] or [None])
+    start = common_time(world)
+    values, weights = np.zeros((len(claims), paths)), np.ones(paths)
+    fixings = [
+        each.leg.maturity for each in whole.holdings if isinstance(each.leg, StockPayoff | MarketValue)
+    ]
+    grid = [start, whole.maturity, start + 1e-9, *fixings]
+    for _, named, _ in parts:
+        if named.default.is_random:
+            grid += [*np.arange(start, whole.maturity, 1 / steps_a_year), *named.default.knots]
+    times = np.unique(np.clip(grid, start, max(whole.maturity, start + 1e-9)))
+    batch = PATHS_A_BLOCK * max(_VALUES_A_BATCH // len(times) // PATHS_A_BLOCK, 1)
+    for first in range(0, paths, batch):
+        sampler = Sampler(world, times, Streams(seed, min(batch, paths - first), first))
+        for name, named, _ in parts:
+            sampled = sampler.paths(name or "")
+            weights[first : first + batch] *= sampled.weight
+            for row, claim in enumerate(claims):
+                for own_name, _, part in claim.by_name(model):
+                    if own_name == name or len(parts) == 1:
+                        values[row, first : first + batch] += payout(part, named, sampled)
+    return values, weights
+
+
+def monte_carlo(
+    instrument: Priceable, model: Beliefs, paths: int = 100_000, seed: int = 0, steps_a_year: int = 52
+) -> Estimate:
+    """The mean of simulated discounted flows, which estimates `price`. Steps matter for random hazards only."""
+    values, weights = sample_claims([as_claim(instrument, model)], model, paths, seed, steps_a_year)
+    return Estimate.of(values[0] * weights)
