@@ -1,4 +1,7 @@
-"""Decisions: each agent is beliefs plus a pricing rule."""
+"""Decisions: each agent is beliefs plus a pricing rule.
+
+Start at `base.py`, then `ccp.py`.
+"""
 
 from .base import Agent
 from .ccp import CCP

@@ -1,4 +1,7 @@
-"""Scenarios, input files, runs, reports and the command line."""
+"""Scenarios, input files, runs, reports and the command line.
+
+Start at `scenario/scenario.py`, then `runs/runner.py`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -1,5 +1,9 @@
 """Plots of a run. Each draws on the Axes given, or on a new one, and returns it."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..kernel import checks
 from .display.style import axes_or_new, fill, literal, look, money, styled
-from .runs.results import Result
+
+if TYPE_CHECKING:
+    from .runs.results import Result
 
 _AGENTS_SHOWN = 16
 

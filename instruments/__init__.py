@@ -1,4 +1,7 @@
-"""Contract terms. Each instrument describes itself as a kernel claim, per unit of notional."""
+"""Contract terms. Each instrument describes itself as a kernel claim, per unit of notional.
+
+Start at `bonds.py`, then `cds.py`.
+"""
 
 from .base import Instrument
 from .bonds import Bond, ZeroBond

@@ -1,6 +1,7 @@
 """The pricing kernel: claims, curves, default laws, pricing rules and calibration.
 
 Times are ACT/365F years, rates and spreads are decimals, and amounts are positive to the holder.
+Start at `claims/legs.py`, then `valuation/expected.py` and `rules/base.py`.
 """
 
 from .calibration.bid_ask import BidAskFit, calibrate_bid_ask

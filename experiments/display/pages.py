@@ -35,7 +35,7 @@ class Picture:
 
 
 @attrs.frozen
-class Listing:
+class PageTable:
     """A table. Its first `labels` columns are text, and the rest numbers."""
 
     title: str
@@ -66,12 +66,12 @@ def image(drawing: Axes | Figure, kind: str) -> bytes:
 def page(
     title: str,
     paragraphs: Sequence[str],
-    blocks: Sequence[Listing | Sequence[Picture]],
+    blocks: Sequence[PageTable | Sequence[Picture]],
     footer: str = "",
     warnings: Sequence[str] = (),
 ) -> str:
     """Blocks are tables and galleries, in order. Warnings, the pictures' too, come under the title."""
-    pictures = [picture for block in blocks if not isinstance(block, Listing) for picture in block]
+    pictures = [picture for block in blocks if not isinstance(block, PageTable) for picture in block]
     shown = cautions.distinct(warnings, *(picture.warnings for picture in pictures))
     return _TEMPLATES.get_template("page.html").render(
         title=title, paragraphs=paragraphs, blocks=blocks, footer=footer, warnings=shown

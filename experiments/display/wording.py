@@ -24,6 +24,14 @@ MEANINGS = {
     "cash_imbalance": "Cash created or lost by the ledger: rounding alone",
 }
 RUN_METRICS = [name for name in MEANINGS if not name.startswith("contagion_")]
+HEADLINE = (
+    "agent_defaults",
+    "contagion_defaults",
+    "credit_loss",
+    "contagion_loss",
+    "peak_cash_call",
+    "initial_margin",
+)
 COUNTS = {name for name in MEANINGS if name.endswith(("defaults", "calls", "trades"))}
 
 

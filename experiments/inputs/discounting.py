@@ -9,8 +9,8 @@ from ...kernel.dates import DAYS_A_YEAR, DateLike, optional_date, tenor_months, 
 from . import cells
 from .grids import Source
 from .headings import Vocabulary
-from .rows import Row
-from .tables import Layout, Table
+from .rows import TableRow
+from .tables import Table, TableFormat
 
 _TIMES = ("time", "tenor", "date")
 _VALUES = ("factor", "zero_rate")
@@ -33,7 +33,7 @@ def read_discount_curve(source: Source, date: DateLike | None = None, **layout: 
     """
     start = optional_date(date)
     points: dict[float, float] = {}
-    with Table(source, Layout(**layout)) as table:
+    with Table(source, TableFormat(**layout)) as table:
         table.find_header(_VOCABULARY, others_allowed=True)
         _refuse_other_rates(table)
         when = _first_present(table, _TIMES)
@@ -77,7 +77,7 @@ def _first_present(table: Table, names: tuple[str, ...]) -> str:
     raise InputError(f"{table.name} has none of the columns {', '.join(names)}; {table.nearest(names[0])}")
 
 
-def _is_history(rows: list[Row], when: str) -> bool:
+def _is_history(rows: list[TableRow], when: str) -> bool:
     """Whether the dates say when each curve was seen, and not when each point matures."""
     if when == "date" or not rows or "date" not in rows[0].table.columns:
         return False
@@ -86,7 +86,7 @@ def _is_history(rows: list[Row], when: str) -> bool:
     return "" not in days and 1 < len(days) < len(points)
 
 
-def _rows_of_day(rows: list[Row], day: dt.date | None) -> list[Row]:
+def _rows_of_day(rows: list[TableRow], day: dt.date | None) -> list[TableRow]:
     days = [row.date("date") for row in rows]
     if day not in days:
         raise InputError(
@@ -97,7 +97,7 @@ def _rows_of_day(rows: list[Row], day: dt.date | None) -> list[Row]:
     return [row for row, its_day in zip(rows, days, strict=True) if its_day == day]
 
 
-def _factor(row: Row, column: str, time: float) -> float:
+def _factor(row: TableRow, column: str, time: float) -> float:
     value = row.number(column, "decimal" if column == "factor" else row.table.layout.unit)
     with row.located():
         checks.Range("from 0 to 200 years", 0, checks.MAX_YEARS).number("the time", time)
@@ -110,7 +110,7 @@ def _factor(row: Row, column: str, time: float) -> float:
         return value
 
 
-def _years(row: Row, column: str, start: dt.date | None) -> float:
+def _years(row: TableRow, column: str, start: dt.date | None) -> float:
     if column == "time":
         in_months = row.table.units.get(row.table.columns[column]) == "months"
         return row.number(column) / (12 if in_months else 1)

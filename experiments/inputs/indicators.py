@@ -9,8 +9,8 @@ from ...kernel import InputError, checks
 from . import cells
 from .grids import Source
 from .headings import Vocabulary
-from .rows import Row
-from .tables import Layout, Table
+from .rows import TableRow
+from .tables import Table, TableFormat
 
 _COLUMNS = ["date", "name", "dealer", "bid", "ask"]
 
@@ -24,7 +24,7 @@ def liquidity_indicators(panel: Source, relative: bool = False, **layout: Any) -
     fewness of `dealers` that day; `rank` 1 is the most liquid. The score is creditsim's own.
     """
     rows: dict[tuple[dt.date, str, str], list[float]] = {}
-    with Table(panel, Layout(**layout)) as table:
+    with Table(panel, TableFormat(**layout)) as table:
         table.find_header(Vocabulary(_COLUMNS), _COLUMNS, others_allowed=True)
         table.report_unused(_COLUMNS)
         for row in table:
@@ -46,7 +46,7 @@ def liquidity_indicators(panel: Source, relative: bool = False, **layout: Any) -
     return indicators(quotes.assign(date=pd.to_datetime(quotes["date"])), relative)
 
 
-def _label(row: Row, column: str) -> str:
+def _label(row: TableRow, column: str) -> str:
     if not row.text(column):
         with row.located(column):
             raise InputError("the cell is empty; fill it in on every row")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...instruments import StandardCDS
 from ...kernel import InputError, checks, dates
 from . import cells
-from .rows import Row
+from .rows import TableRow
 from .vendors import Entry
 
 _USUAL_COUPON = 0.01
@@ -21,7 +21,7 @@ class Point(NamedTuple):
     contract: StandardCDS
     values: list[float]
     recovery: float | None
-    row: Row
+    row: TableRow
 
 
 def is_gap(entry: Entry) -> bool:
@@ -94,7 +94,7 @@ def _contract(
         return StandardCDS(date, tenor, _coupon.number("the coupon", coupon), roll)
 
 
-def _is_given(row: Row, column: str) -> bool:
+def _is_given(row: TableRow, column: str) -> bool:
     if cells.is_dash(row.cell(column)):
         row.note(f"the dash under {column!r} is taken for an empty cell")
         return False

@@ -24,7 +24,7 @@ from ...kernel.dates import ROLL_MONTHS, market_roll, optional_date
 from . import cells
 from .grids import Source
 from .quote_points import is_gap, note_gap, read_points
-from .tables import Layout, Table, listed
+from .tables import Table, TableFormat, listed
 from .vendors import KINDS, Entry, entries, standard
 
 _NAMES = ("name", "short_name", "red_code")
@@ -40,7 +40,7 @@ def _standard_tenor(value: Any) -> str | None:
 
 
 @attrs.frozen(kw_only=True)
-class Selection(Layout):
+class Selection(TableFormat):
     """Which quotes to take. `date`, `coupon` and `tenor` select where the table has them, and else supply them.
 
     `name` is a ticker, a short name or a RED code. `kind` picks among several columns of quotes, or says what a

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen
-class Row:
+class TableRow:
     """One row. Columns are asked for by name or by position, and errors give file, row and column."""
 
     table: "Table"

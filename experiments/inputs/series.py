@@ -7,7 +7,7 @@ from ...kernel import InputError
 from . import cells
 from .cells import Cell
 from .headings import split_unit
-from .rows import Row
+from .rows import TableRow
 from .tables import Table, listed
 
 _DATE_HEADINGS = ("date", "dates", "timestamp", "trade_date")
@@ -134,7 +134,7 @@ def _is_date_heading(cell: Cell) -> bool:
     return isinstance(cell, str) and cells.key(cell) in _DATE_HEADINGS
 
 
-def _describes(row: Row) -> bool:
+def _describes(row: TableRow) -> bool:
     """Whether the row holds headings, such as "Last Price", and no data."""
     if cells.key(row.cell(0)) in _ROW_LABELS:
         return True

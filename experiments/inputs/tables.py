@@ -14,7 +14,7 @@ from . import cells
 from .cells import Cell
 from .grids import MAX_CELLS, ROWS_ABOVE_HEADER, Source, read_grid
 from .headings import Vocabulary
-from .rows import Row
+from .rows import TableRow
 
 _FOOTNOTE = re.compile(
     r"(sources?|notes?|disclaimer)\s*:|[*#©]\s|(generated|exported|downloaded) ", re.IGNORECASE
@@ -23,7 +23,7 @@ _SCALE = re.compile(r"thousand|million|billion|\b(mm?|mn|bn|000s?)\b", re.IGNORE
 
 
 @attrs.frozen(kw_only=True)
-class Layout:
+class TableFormat:
     """Options that settle what a file leaves open.
 
     `unit` is that of bare spreads and rates: "decimal", "percent" or "bp". `decimal` is "." or ",".
@@ -39,7 +39,7 @@ class Layout:
 
     @property
     def options(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in attrs.fields(Layout)}
+        return {field.name: getattr(self, field.name) for field in attrs.fields(TableFormat)}
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -54,8 +54,8 @@ class Table:
     Read it inside `with`, at whose end the notes on its rows become warnings, one for each reason.
     """
 
-    def __init__(self, source: Source, layout: Layout | None = None, max_rows: int = MAX_CELLS) -> None:
-        self.layout = layout or Layout()
+    def __init__(self, source: Source, layout: TableFormat | None = None, max_rows: int = MAX_CELLS) -> None:
+        self.layout = layout or TableFormat()
         self.name = "the DataFrame" if isinstance(source, pd.DataFrame) else str(source)
         self.grid, self._delimiter = read_grid(source, self.layout.sheet, max_rows)
         if not self.grid:
@@ -178,7 +178,7 @@ class Table:
             return f"rename {hint.removeprefix('did you mean ').rstrip('?')} if that is it"
         return f"add it to the header, which has {checks.shown(self.header)}"
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[TableRow]:
         keys = [cells.key(cell) for cell in self.header]
         previous = self._header_line
         for line, values in self._body:
@@ -194,7 +194,7 @@ class Table:
                 self.note(line, "taken for a note, and not used")
                 continue
             if len(values) <= len(self.header):
-                yield Row(self, line, values)
+                yield TableRow(self, line, values)
                 continue
             fault = (
                 f"{self.name}, row {line}: {len(values)} cells stand under {len(self.header)} headings; "

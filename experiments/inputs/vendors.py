@@ -9,7 +9,7 @@ from . import cells
 from .cells import Cell
 from .grids import ROWS_ABOVE_HEADER
 from .headings import Vocabulary, split_unit
-from .rows import Row
+from .rows import TableRow
 from .series import Series, SeriesTable
 from .tables import Table
 
@@ -65,7 +65,7 @@ class Entry(NamedTuple):
     `tenor` is None where the row gives it. `in_series` marks a column of daily quotes.
     """
 
-    row: Row
+    row: TableRow
     labels: dict[str, str]
     date: str | int | None
     tenor: str | None

@@ -1,4 +1,7 @@
-"""The figures and tables of the source papers, computed through the public interface."""
+"""The figures and tables of the source papers, computed through the public interface.
+
+Start at `exhibits.py`. Each paper, or chapter, has a file of its own.
+"""
 
 from .gallery import reproduce
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...kernel import checks
-from ..display.pages import Listing, Picture, image, page
+from ..display.pages import PageTable, Picture, image, page
 from ..runs.storage.folders import claimed, write_results
 from . import (
     eberlein,
@@ -96,8 +96,8 @@ def _gallery(exhibits: Mapping[str, Exhibit], pictures: Mapping[str, bytes]) -> 
         ]
         for name, each in exhibits.items()
     ]
-    blocks: list[Listing | list[Picture]] = [
-        Listing("Contents", ["Name", "Shows", "Status", "Comparisons that agree"], contents, labels=3)
+    blocks: list[PageTable | list[Picture]] = [
+        PageTable("Contents", ["Name", "Shows", "Status", "Comparisons that agree"], contents, labels=3)
     ]
     for name, exhibit in exhibits.items():
         title, note = f"{name}: {exhibit.title}", f"Status: {exhibit.status}. {exhibit.note}"
@@ -115,5 +115,5 @@ def _gallery(exhibits: Mapping[str, Exhibit], pictures: Mapping[str, bytes]) -> 
                 note = f"{note} Why {row.printed} is a misprint: {row.proof}".strip()
         if exhibit.rows:
             header = ["Quantity", "Status", "Printed", "Computed", "Tolerance"]
-            blocks.append(Listing(title, header, list(map(_cells, exhibit.rows)), labels=2, note=note))
+            blocks.append(PageTable(title, header, list(map(_cells, exhibit.rows)), labels=2, note=note))
     return page("The papers, reproduced", _INTRODUCTION, blocks)

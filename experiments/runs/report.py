@@ -1,12 +1,16 @@
 """The report of a run."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import plots
-from ..display.pages import Listing, Picture, page
+from ..display.pages import PageTable, Picture, page
 from ..display.wording import MEANINGS, plus_minus, with_error
-from .results import Result
+
+if TYPE_CHECKING:
+    from .results import Result
 
 _BANDS = "Lines are means. Dark bands are two standard errors; light bands run from the 5th to the 95th percentile."
 _AGENTS_LISTED, _SETS_LISTED, _PROFILES_SHOWN = 40, 10, 6
@@ -63,15 +67,15 @@ def run_report(result: Result) -> str:
     )
 
 
-def _summary(result: Result) -> Listing:
+def _summary(result: Result) -> PageTable:
     rows = [
         [MEANINGS.get(metric, metric), *with_error(mean, error)]
         for metric, mean, error in result.summary.itertuples(index=False)
     ]
-    return Listing("Summary", ["On one path", "Mean", "Standard error"], rows)
+    return PageTable("Summary", ["On one path", "Mean", "Standard error"], rows)
 
 
-def _agents(result: Result) -> Listing:
+def _agents(result: Result) -> PageTable:
     table = result.agents
     cells = {(agent, metric): plus_minus(*rest) for agent, metric, *rest in table.itertuples(index=False)}
     losses = table[table.metric == "credit_loss"]
@@ -80,10 +84,10 @@ def _agents(result: Result) -> Listing:
     if len(losses) > len(names):
         note += f" These are the {len(names)} that lose most; agents.csv has all."
     rows = [[name, *(cells[name, metric] for metric in _AGENT_COLUMNS)] for name in names]
-    return Listing("Agents", ["Agent", *_AGENT_COLUMNS.values()], rows, note=note)
+    return PageTable("Agents", ["Agent", *_AGENT_COLUMNS.values()], rows, note=note)
 
 
-def _netting_sets(result: Result) -> Listing:
+def _netting_sets(result: Result) -> PageTable:
     cva, dva = (
         result.netting_sets[result.netting_sets.metric == name].reset_index() for name in ("cva", "dva")
     )
@@ -97,10 +101,12 @@ def _netting_sets(result: Result) -> Listing:
     ]
     note = "CVA is the party's discounted loss at the counterparty's default, and DVA the reverse."
     more = " These are the largest; netting_sets.csv has all." * (len(cva) > len(rows))
-    return Listing("Netting sets", ["Party", "Counterparty", "CVA", "DVA"], rows, labels=2, note=note + more)
+    return PageTable(
+        "Netting sets", ["Party", "Counterparty", "CVA", "DVA"], rows, labels=2, note=note + more
+    )
 
 
-def _trading(result: Result) -> Iterator[Listing | list[Picture]]:
+def _trading(result: Result) -> Iterator[PageTable | list[Picture]]:
     if not result.paths["trades"].any() and "liquidity" not in result.tables:
         return
     if (rules := result.tables.get("rules")) is not None:
@@ -114,7 +120,7 @@ def _trading(result: Result) -> Iterator[Listing | list[Picture]]:
             note += (
                 " These shares add to less than 1: version 0.1.0 counted paths without client trades as zero."
             )
-        yield Listing("Pricing rules", ["Rule", *_RULE_COLUMNS.values()], rows, note=note)
+        yield PageTable("Pricing rules", ["Rule", *_RULE_COLUMNS.values()], rows, note=note)
     errors = "Means over the paths on which the contract is quoted, with two standard errors."
     pictures = [Picture.of("Volume", _BANDS, plots.volume(result))]
     if len(result.tables.get("liquidity", ())):

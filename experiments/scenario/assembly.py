@@ -14,7 +14,7 @@ from ...kernel.models.curves import as_curve
 from ...markets import Agreement, Market, Shock, Trade, Trading
 from ...markets.terms.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
 from ..inputs.discounting import read_discount_curve
-from ..inputs.tables import Layout
+from ..inputs.tables import TableFormat
 from .building import Builder, arguments
 from .generators import Network, drawn_rows
 from .interdealer import ClientBook
@@ -40,7 +40,7 @@ _OWN_SECTIONS = ("world", "agents", "contracts", "trades", "agreement", "agreeme
 
 
 @attrs.frozen(kw_only=True)
-class _File(Layout):
+class _File(TableFormat):
     file: str
 
 

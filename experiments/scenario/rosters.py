@@ -12,8 +12,8 @@ from ...markets.terms.market import MAX_AGENTS, MAX_TRADES
 from ..inputs import cells
 from ..inputs.grids import Source
 from ..inputs.headings import Vocabulary
-from ..inputs.rows import Row
-from ..inputs.tables import Layout, Table
+from ..inputs.rows import TableRow
+from ..inputs.tables import Table, TableFormat
 from .building import Builder, arguments
 
 _TEXT_COLUMNS = ("name", "type")
@@ -27,8 +27,8 @@ _PARTIES = ("buyer", "seller", "contract")
 
 
 def agent_rows(
-    source: Source, layout: Layout | None, kind: type[Agent], shared: Collection[str]
-) -> Iterator[tuple[Row, dict[str, Any]]]:
+    source: Source, layout: TableFormat | None, kind: type[Agent], shared: Collection[str]
+) -> Iterator[tuple[TableRow, dict[str, Any]]]:
     """Each row with its cells as an agent's arguments. A cell may be empty where `shared` has a value for it."""
     known = dict.fromkeys([*_TEXT_COLUMNS, *arguments(Dealer), *arguments(kind), "default_loadings"])
     with Table(source, layout, MAX_AGENTS) as table:
@@ -39,7 +39,7 @@ def agent_rows(
     return iter(found)
 
 
-def _agent_values(row: Row, units: Mapping[str, str], shared: Collection[str]) -> dict[str, Any]:
+def _agent_values(row: TableRow, units: Mapping[str, str], shared: Collection[str]) -> dict[str, Any]:
     values: dict[str, Any] = {name: row.text(name) for name in _TEXT_COLUMNS if row.text(name)}
     for name in row.table.columns:
         if name in _TEXT_COLUMNS or (name in shared and not row.has(name)):
@@ -50,7 +50,7 @@ def _agent_values(row: Row, units: Mapping[str, str], shared: Collection[str]) -
     return values
 
 
-def _recovery_unit(table: Table, rows: list[Row]) -> str:
+def _recovery_unit(table: Table, rows: list[TableRow]) -> str:
     """Bare recoveries are decimals. The option `unit` reaches them only where they cannot be, as 40 cannot."""
     bare = {row.line: row.number("recovery") for row in rows if cells.is_bare_number(row.cell("recovery"))}
     threshold = 100 if table.rate_unit == "bp" else 1
@@ -62,9 +62,9 @@ def _recovery_unit(table: Table, rows: list[Row]) -> str:
     return table.rate_unit
 
 
-def _without_sums(table: Table) -> list[Row]:
+def _without_sums(table: Table) -> list[TableRow]:
     """A row is one of sums if its name says so and it adds up the rows above it."""
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     section_start = 0
     for row in table:
         name = cells.key(row.text("name"))
@@ -88,7 +88,7 @@ def _without_sums(table: Table) -> list[Row]:
     return rows
 
 
-def _adds_up(total: Row, rows: list[Row]) -> bool:
+def _adds_up(total: TableRow, rows: list[TableRow]) -> bool:
     for column in _AMOUNTS:
         if total.has(column) and total.amount(column):
             amounts = [row.amount(column) for row in rows if row.has(column)]
@@ -98,16 +98,16 @@ def _adds_up(total: Row, rows: list[Row]) -> bool:
 
 
 def read_agents(
-    source: Source, kind: type[Agent] = Dealer, layout: Layout | None = None, **shared: Any
+    source: Source, kind: type[Agent] = Dealer, layout: TableFormat | None = None, **shared: Any
 ) -> list[Agent]:
     """A table with `name` and any numeric fields of `kind`, and optionally `type`. `shared` fills the other fields.
 
     The options `unit`, `decimal`, `day_first` and `sheet` may be given beside those fields.
     """
     options = {
-        key: shared.pop(key) for key in arguments(Layout) if key in shared and key not in arguments(kind)
+        key: shared.pop(key) for key in arguments(TableFormat) if key in shared and key not in arguments(kind)
     }
-    layout = Layout(**(layout or Layout()).options | options)
+    layout = TableFormat(**(layout or TableFormat()).options | options)
     agents, builder = [], Builder(Path(), allow_code=False)
     for row, values in agent_rows(source, layout, kind, shared):
         with row.located():
@@ -125,7 +125,7 @@ def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout
         for column, names in (known or {}).items()
     }
 
-    def name(row: Row, column: str) -> str:
+    def name(row: TableRow, column: str) -> str:
         text, names = row.text(column), spellings.get(column)
         if not text:
             with row.located(column):
@@ -138,7 +138,7 @@ def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout
         return str(found)
 
     trades = []
-    with Table(source, Layout(**layout), MAX_TRADES) as table:
+    with Table(source, TableFormat(**layout), MAX_TRADES) as table:
         vocabulary = Vocabulary([*_PARTIES, "size", "price", "clearing"], {"notional": "size"})
         table.find_header(vocabulary, [*_PARTIES, "size"])
         for row in table:
@@ -154,6 +154,6 @@ def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout
     return trades
 
 
-def _is_sum_of_trades(row: Row) -> bool:
+def _is_sum_of_trades(row: TableRow) -> bool:
     names = [text for column in _PARTIES if (text := row.text(column))]
     return len(names) == 1 and bool(set(cells.key(names[0]).split("_")) & set(_TOTALS))

@@ -17,7 +17,7 @@ from ..display.style import MARKERS, axes_or_new, look, styled
 from ..inputs import cells
 from ..inputs.discounting import read_discount_curve
 from ..inputs.quotes import CurveKey, Selection, select
-from ..inputs.tables import Layout
+from ..inputs.tables import TableFormat
 from ..runs.storage import folders
 
 # Rates that stay outside this range of sizes were probably read in another file's unit.
@@ -150,7 +150,7 @@ def _discount(
             f"--rate-sheet is given, but --rate is the number {rate}; give a workbook, or leave it out"
         )
     with checks.located("--rate"):
-        layout = Layout(unit=options.get("unit"), decimal=options.get("decimal"))
+        layout = TableFormat(unit=options.get("unit"), decimal=options.get("decimal"))
         number = cells.number(rate, layout.decimal or ".", layout.unit or "decimal")
         return checks.interest_rate.number("rate", number)
 

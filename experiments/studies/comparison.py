@@ -11,7 +11,7 @@ import pandas as pd
 from ...kernel import InputError, checks
 from ...markets import Market
 from .. import cautions
-from ..display.wording import with_error
+from ..display.wording import HEADLINE, with_error
 from ..runs.results import Result, Tables
 from ..runs.runner import (
     Execution,
@@ -29,14 +29,6 @@ from ..scenario.recording import Recording
 from ..scenario.scenario import Scenario
 
 Policies: TypeAlias = Scenario | Sequence[Scenario | Market] | Mapping[str, Scenario | Market]
-HEADLINE = (
-    "agent_defaults",
-    "contagion_defaults",
-    "credit_loss",
-    "contagion_loss",
-    "peak_cash_call",
-    "initial_margin",
-)
 
 
 @attrs.frozen(eq=False, repr=False)

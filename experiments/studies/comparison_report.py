@@ -1,16 +1,22 @@
 """Plots and the report of a comparison of policies."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from ...kernel import checks
 from .. import plots
-from ..display.pages import Listing, Picture, page
+from ..display.pages import PageTable, Picture, page
 from ..display.style import axes_or_new, fill, literal, money, styled
-from ..display.wording import COUNTS, MEANINGS, plus_minus
+from ..display.wording import COUNTS, HEADLINE, MEANINGS, plus_minus
 from ..runs.report import run_facts, versions
-from .comparison import HEADLINE, Comparison
+
+if TYPE_CHECKING:
+    from .comparison import Comparison
 
 _PARTS_SHOWN = 7
 
@@ -87,7 +93,7 @@ def plot_agent_losses(comparison: Comparison, ax: Axes | None = None) -> Axes:
     )
 
 
-def _listing(comparison: Comparison) -> Listing:
+def _listing(comparison: Comparison) -> PageTable:
     summary, rows = comparison.summary, []
     for metric in HEADLINE:
         for index, row in enumerate(summary[summary.metric == metric].itertuples(index=False)):
@@ -95,7 +101,7 @@ def _listing(comparison: Comparison) -> Listing:
             difference = plus_minus(gap, gap_error) if index else ""
             rows.append(["" if index else MEANINGS[metric], policy, plus_minus(mean, error), difference])
     note = "Mean ± standard error. Differences are from the first policy, path by path; summary.csv has every metric."
-    return Listing("Summary", ["On one path", "Policy", "Mean", "Difference"], rows, labels=2, note=note)
+    return PageTable("Summary", ["On one path", "Policy", "Mean", "Difference"], rows, labels=2, note=note)
 
 
 def comparison_report(comparison: Comparison) -> str:

@@ -13,7 +13,7 @@ from ...kernel import InputError, checks
 from ...kernel.randomness import Streams
 from ...markets import Market, Record
 from .. import cautions
-from ..display.pages import Listing, Picture, page
+from ..display.pages import PageTable, Picture, page
 from ..display.style import axes_or_new, literal, look, money, styled
 from ..display.wording import COUNTS
 from ..runs.installation import installed_versions, version_changes
@@ -70,7 +70,7 @@ class Replay(Tables):
             ]
             for row in notable.itertuples()
         ]
-        listing = Listing(
+        listing = PageTable(
             "Events",
             ["Day", "Event", "Party", "Counterparty", "Detail", "Amount"],
             rows,

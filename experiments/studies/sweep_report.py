@@ -1,18 +1,21 @@
 """Plots and the report of a sweep."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from ...kernel import InputError, checks
-from ..display.pages import Listing, Picture, page
+from ..display.pages import PageTable, Picture, page
 from ..display.style import MARKERS, axes_or_new, literal, look, money, styled
-from ..display.wording import COUNTS, MEANINGS, plus_minus
+from ..display.wording import COUNTS, HEADLINE, MEANINGS, plus_minus
 from ..runs.report import run_facts, versions
-from .comparison import HEADLINE
-from .sweeps import Sweep
+
+if TYPE_CHECKING:
+    from .sweeps import Sweep
 
 _ROWS_LISTED, _MOST_LINES, _MOST_LABELLED_CELLS = 60, 6, 36
 
@@ -117,7 +120,7 @@ def sweep_report(found: Sweep) -> str:
         ]
         for point, part in summary[summary.point < _ROWS_LISTED].groupby("point")
     ]
-    listing = Listing(
+    listing = PageTable(
         "Points",
         ["Point", *found.fields, *metrics],
         rows,

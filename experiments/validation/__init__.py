@@ -1,4 +1,7 @@
-"""Formulas checked against simulation or brute force."""
+"""Formulas checked against simulation or brute force.
+
+Start at `evidence.py`, which says what a check is, then `verdicts.py`.
+"""
 
 from .evidence import Check, ledger_payouts
 from .verdicts import Validation, plot_convergence, validate

@@ -12,7 +12,7 @@ from scipy import special
 
 from ...kernel import InputError
 from ...kernel.checks import whole_number
-from ..display.pages import Listing, Picture, page
+from ..display.pages import PageTable, Picture, page
 from ..display.style import axes_or_new, look, styled
 from ..runs.results import Tables
 from . import clearing, prices, rules, written_out
@@ -83,7 +83,7 @@ class Validation(Tables):
         return page(
             "Formulas against simulation",
             [self.verdict],
-            [pictures, Listing("Checks", HEADER, self.rows(), labels=3)],
+            [pictures, PageTable("Checks", HEADER, self.rows(), labels=3)],
         )
 
 

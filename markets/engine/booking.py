@@ -7,7 +7,7 @@ from .state import State
 from .tape import Fill
 
 
-class Deal(NamedTuple):
+class Booking(NamedTuple):
     """`buyer` takes `size` units from `seller` at a dirty `price` each, which the venue found in `rounds`."""
 
     buyer: int
@@ -19,14 +19,14 @@ class Deal(NamedTuple):
     rounds: int = 0
 
 
-def legs_of(state: State, path: int, deal: Deal) -> list[Leg]:
+def legs_of(state: State, path: int, deal: Booking) -> list[Leg]:
     """The trade goes through a CCP where one takes it and has not failed."""
     instrument = state.layout.listing.contracts[deal.contract]
     failed = state.log.failed[:, path]
     return list(state.layout.router.legs(deal.buyer, deal.seller, deal.contract, instrument, failed=failed))
 
 
-def book(state: State, path: int, deal: Deal) -> None:
+def book(state: State, path: int, deal: Booking) -> None:
     layout, accounts = state.layout, state.accounts
     column = layout.listing.column[deal.contract]
     for leg in legs_of(state, path, deal):

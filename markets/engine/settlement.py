@@ -20,17 +20,17 @@ class Payment(NamedTuple):
     amount: float
 
 
-class Outcome(NamedTuple):
+class Settled(NamedTuple):
     """What went unpaid of each amount, with its sign, and who failed for it."""
 
     missed: Array
     failures: list[Failure]
 
 
-def settle_on_path(state: State, path: int, payments: Sequence[Payment], after_default: bool) -> Outcome:
+def settle_on_path(state: State, path: int, payments: Sequence[Payment], after_default: bool) -> Settled:
     """Make payments together on one path. They are `after_default` if somebody's default calls for them."""
     if not payments:
-        return Outcome(np.zeros(0), [])
+        return Settled(np.zeros(0), [])
     for reason, payer, payee, amount in payments:
         state.ledger.transfer(reason, path, payer, payee, amount)
         state.dues.note_payment(path, payer, payee, amount)
@@ -42,7 +42,7 @@ def settle_on_path(state: State, path: int, payments: Sequence[Payment], after_d
 
 def take_back(
     state: State, path: int, payers: Indices, payees: Indices, amounts: Array, after_default: bool
-) -> Outcome:
+) -> Settled:
     """Find how much of these posted amounts can really be paid, and undo the rest."""
     layout, ledger = state.layout, state.ledger
     debtors, creditors = np.where(amounts > 0, (payers, payees), (payees, payers))
@@ -77,4 +77,4 @@ def take_back(
     for agent in failed:
         if (left := ledger.balances[agent, path]) > rounding[agent]:
             ledger.transfer("default cost", path, agent, layout.outside, left)
-    return Outcome(missed, [Failure(path, agent, int(cleared.round[agent])) for agent in failed])
+    return Settled(missed, [Failure(path, agent, int(cleared.round[agent])) for agent in failed])

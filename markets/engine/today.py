@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...agents import CCP, View
 from ...kernel import InputError, checks
 from ...kernel.arrays import Array, Mask
-from .booking import Deal, book, legs_of
+from .booking import Booking, book, legs_of
 from .failures import Failure, declare
 from .layout.links import Links
 from .layout.netting import FIRST
@@ -152,7 +152,7 @@ class Today:
         deals = {}
         for path in np.flatnonzero(sizes).tolist():
             parties = (one, other) if sizes[path] > 0 else (other, one)
-            deals[path] = Deal(*parties, contract, abs(float(sizes[path])), prices[path], "booked")
+            deals[path] = Booking(*parties, contract, abs(float(sizes[path])), prices[path], "booked")
             self._require_sets(path, deals[path])
         for path, deal in deals.items():
             book(state, path, deal)
@@ -200,7 +200,7 @@ class Today:
             )
         return np.broadcast_to(array, count)
 
-    def _require_sets(self, path: int, deal: Deal) -> None:
+    def _require_sets(self, path: int, deal: Booking) -> None:
         """Netting sets are laid out before a run, from the market's trades and from who can meet in a venue."""
         layout = self._state.layout
         buyer, seller = layout.account_names[deal.buyer], layout.account_names[deal.seller]

@@ -58,44 +58,53 @@ def clear_payments(
     return attrs.evolve(found, parties=parties)
 
 
-def _labels(name: str, index: "pd.Index[Any]") -> list[Hashable] | None:
-    """None where pandas has only numbered the entries."""
-    if index.has_duplicates:
+def _labels(name: str, index: "pd.Index[Any]") -> list[str]:
+    """As text, since a matrix read from a file has the row 1 and the column "1"."""
+    labels = index.map(str)
+    if labels.has_duplicates:
         raise InputError(
-            f"{name} has the label {index[index.duplicated()][0]!r} twice; keep one, or add them up"
+            f"{name} has the label {labels[labels.duplicated()][0]!r} twice; keep one, or add them up"
         )
-    return (
-        None if isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index))) else list(index)
-    )
+    return list(labels)
+
+
+def _is_numbered(labels: list[str]) -> bool:
+    """Whether pandas may only have counted the entries."""
+    return labels == [str(number) for number in range(len(labels))]
 
 
 def _by_label(liabilities: Any, cash: Any) -> tuple[Any, Any, tuple[Hashable, ...] | None]:
     """Both in one order: that of the matrix's rows, then its other columns, then the other holders of cash."""
     cash = pd.Series(cash) if isinstance(cash, Mapping) else cash
-    holders = _labels("cash", cash.index) if isinstance(cash, pd.Series) else None
-    rows = columns = None
-    if isinstance(liabilities, pd.DataFrame):
-        rows, columns = _labels("liabilities", liabilities.index), _labels("liabilities", liabilities.columns)
-    if rows is None or columns is None:
-        if not (one_side := rows or columns) or liabilities.shape != (len(one_side),) * 2:
-            return liabilities, cash, None if holders is None else tuple(holders)
-        rows = columns = one_side
+    if not isinstance(liabilities, pd.DataFrame):
+        return liabilities, cash, tuple(cash.index) if isinstance(cash, pd.Series) else None
     if liabilities.isna().any(axis=None):
         raise InputError("liabilities has empty cells; if nothing is owed there, pass liabilities.fillna(0)")
+    rows, columns = _labels("liabilities", liabilities.index), _labels("liabilities", liabilities.columns)
+    if len(rows) == len(columns) and {*rows}.isdisjoint(columns):
+        rows = columns if _is_numbered(rows) else rows
+        columns = rows if _is_numbered(columns) else columns
     parties = list(dict.fromkeys([*rows, *columns]))
-    if holders is not None:
-        if missing := sorted({*parties} - {*holders}, key=str):
-            raise InputError(
-                f"cash has no entry for {missing[0]!r}, which liabilities names; add it, or mend its label"
-            )
+    holders = _labels("cash", cash.index) if isinstance(cash, pd.Series) else []
+    missing = sorted({*parties} - {*holders})
+    if not missing:
         parties = list(dict.fromkeys([*parties, *holders]))
-        cash = cash.loc[parties]
+        amounts = cash.set_axis(holders).loc[parties]
+    elif not (_is_numbered(holders) or (_is_numbered(parties) and len(missing) == len(parties))):
+        raise InputError(
+            f"cash has no entry for {missing[0]!r}, which liabilities names; add it, or mend its label"
+        )
     elif {*rows} != {*columns}:
         raise InputError(
             "the rows and columns of liabilities name different parties; give cash as a labelled Series"
         )
-    labelled = liabilities.set_axis(rows).set_axis(columns, axis="columns")
-    return labelled.reindex(index=parties, columns=parties, fill_value=0), cash, tuple(parties)
+    else:
+        amounts = cash  # one of the two has no labels of its own, so they go by position
+    given = [*liabilities.columns, *liabilities.index, *(cash.index if holders else ())]
+    as_given = {str(label): label for label in given}
+    matrix = liabilities.set_axis(rows).set_axis(columns, axis="columns")
+    matrix = matrix.reindex(index=parties, columns=parties, fill_value=0)
+    return matrix, amounts, tuple(as_given[party] for party in parties)
 
 
 def clear_links(

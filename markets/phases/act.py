@@ -8,7 +8,7 @@ import numpy as np
 from ...agents import Order
 from ...kernel import Schedule, checks
 from ..engine.agenda import Visit
-from ..engine.booking import Deal, book
+from ..engine.booking import Booking, book
 from ..engine.state import State
 from ..engine.views import PathView
 from ..mechanisms.venues import allocate, forced_trade, one_way, posted_schedule
@@ -75,7 +75,7 @@ def _serve(shared: PathView, client: int, order: Order, random: np.random.Genera
     for maker, size, payment in zip(offers, found.volumes.tolist(), found.payments.tolist(), strict=True):
         if size > dust(shared, order.contract, found.volume, client, maker):
             parties = (client, maker) if side > 0 else (maker, client)
-            deal = Deal(
+            deal = Booking(
                 *parties, order.contract, size, side * payment / size, trading.venue, len(found.rounds)
             )
             book(shared.state, shared.path, deal)
@@ -111,5 +111,5 @@ def _force(shared: PathView, agent: int, order: Order, offers: dict[int, Schedul
     for maker, size in zip(offers, sale.volumes.tolist(), strict=True):
         if size > dust(shared, contract, sale.volumes.sum(), agent, maker):
             parties = (agent, maker) if side > 0 else (maker, agent)
-            book(state, shared.path, Deal(*parties, contract, size, sale.price, "fire sale", sale.rounds))
+            book(state, shared.path, Booking(*parties, contract, size, sale.price, "fire sale", sale.rounds))
             state.log.add_to("fire_sale_cost", shared.path, side * size * (sale.price - mark))

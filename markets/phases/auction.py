@@ -9,7 +9,7 @@ import attrs
 from ...agents import Order
 from ...kernel import NotCoveredError, Schedule
 from ...kernel.rules.demand import limited
-from ..engine.booking import Deal, book
+from ..engine.booking import Booking, book
 from ..engine.state import State
 from ..engine.views import PathView
 from ..mechanisms.venues import auction
@@ -57,7 +57,7 @@ def _auction(shared: PathView, contract: str, orders: dict[int, list[Order]]) ->
     while (size := min(max(left.values()), -min(left.values()))) > DUST_SHARE * found.volume:
         buyer, seller = max(left, key=left.__getitem__), min(left, key=left.__getitem__)
         if size > dust(shared, contract, found.volume, buyer, seller):
-            deal = Deal(buyer, seller, contract, size, found.marginal_price, "auction", len(found.rounds))
+            deal = Booking(buyer, seller, contract, size, found.marginal_price, "auction", len(found.rounds))
             book(shared.state, shared.path, deal)
         left[buyer] -= size
         left[seller] += size

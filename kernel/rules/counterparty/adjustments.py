@@ -13,7 +13,7 @@ from ...claims.claim import Claim
 from ...models.model import Model
 from ...valuation.expected import price
 from ..parties import Party, Rates, charges
-from .lattice import Lattice, Sweep
+from .lattice import BackwardPass, Lattice
 
 
 def extrapolated(coarse: Any, fine: Any) -> Any:
@@ -25,7 +25,13 @@ class GridAdjustment:
     """The adjustment to `side` times the claim, on one lattice, in money of time 0."""
 
     def __init__(
-        self, lattice: Lattice, plain_sweep: Sweep, own: Party, other: Party, provision: bool, side: float
+        self,
+        lattice: Lattice,
+        plain_sweep: BackwardPass,
+        own: Party,
+        other: Party,
+        provision: bool,
+        side: float,
     ) -> None:
         self.lattice, self._charges = lattice, charges(own, other, lattice.factor)
         asset, liability = (sum(rates) for rates in zip(*self._charges, strict=True))

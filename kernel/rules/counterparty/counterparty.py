@@ -15,7 +15,7 @@ from ...valuation.expected import price
 from ..base import Quote, Rule
 from ..parties import Party
 from .adjustments import GridAdjustment, RiskyValue, extrapolated
-from .lattice import Lattice, Sweep
+from .lattice import BackwardPass, Lattice
 
 _MOST_VALUES = 6_000_000
 _party = checks.instance_of(Party | None, "a Party(hazard, recovery)")
@@ -175,7 +175,11 @@ class CounterpartyRisk(Rule):
         for refinement in (2, 4):
             lattice = Lattice(claim, named, weighted, refinement)
             grid = GridAdjustment(lattice, last := lattice.sweep(), *self._parties, False, 1.0)
-            rate, last, history = grid.party_hazards * literal, Sweep(0 * last.values, 0 * last.middles), []
+            rate, last, history = (
+                grid.party_hazards * literal,
+                BackwardPass(0 * last.values, 0 * last.middles),
+                [],
+            )
             for _ in range(steps):
                 found = lattice.sweep(True, rate * last.middles + grid.rates.on(last.middles), rate)
                 history.append((lattice.now(found.values[0]), np.abs(found.values[0] - last.values[0]).max()))

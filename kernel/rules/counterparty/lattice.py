@@ -23,7 +23,7 @@ _DAMPED_STEPS = 3
 _NO_STATE = grids.Line(grids.bands(np.arange(3.0), 0.0, 0.0))
 
 
-class Sweep(NamedTuple):
+class BackwardPass(NamedTuple):
     """Values at each time (after its payments), and in the middle of each step."""
 
     values: Array
@@ -170,7 +170,7 @@ class Lattice:
         source: Array | None = None,
         rate: Array | float = 0.0,
         rate_by_sign: tuple[Array | float, Array | float] | None = None,
-    ) -> Sweep:
+    ) -> BackwardPass:
         """Solve v' + L v - (hazard + rate) v + source = 0, with the claim's own flows or without.
 
         `rate_by_sign` adds one rate where v is positive and another where it is not, settled within each step.
@@ -204,7 +204,7 @@ class Lattice:
                         break
             middles[index], change = middle, middle - later
             values[index] = later = middle if implicit else middle + change
-        return Sweep(values, middles)
+        return BackwardPass(values, middles)
 
     def now(self, values: Array) -> float:
         """The value at the model's time and state, in money of that time, from the values at the first time."""

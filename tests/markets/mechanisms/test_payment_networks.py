@@ -24,6 +24,14 @@ def test_labels_are_matched_and_outside_debt_is_senior(owes, birch, paid):
     assert found.table().paid.to_dict() == approx(dict(zip(["Alder", "Birch", "Cedar"], paid, strict=True)))
 
 
+@pytest.mark.parametrize("columns", [[0, 1, 2], ["0", "1", "2"]])
+def test_numbers_are_labels_too(columns):
+    owes = pd.DataFrame([[0, 10, 0], [0, 0, 10], [0, 0, 0]], columns=columns)
+    cash = pd.Series([10, 0, 0])
+    assert clear_payments(owes, cash.sort_values()).paid == approx([10, 10, 0])
+    assert clear_payments(owes.iloc[::-1], cash).table().paid.to_dict() == {0: 10, 1: 10, 2: 0}
+
+
 def test_unlabelled_cash_follows_the_rows():
     assert clear_payments(SQUARE, [4, 0, 0]).paid == approx([4, 4, 0])
 
