@@ -92,7 +92,7 @@ class Simulation:
             return
         opening = self._recorder.openings
         day = self._days[opening]
-        steps = [partial(self._open, opening), *(partial(phase.run, self._today) for phase in self._phases)]
+        steps = [partial(self._open, opening), *(partial(self._run_phase, phase) for phase in self._phases)]
         for step in steps:
             self._clock.call_on(day, BEFORE_PROCESSES, partial(self._take, step))
         self._clock.call_on(day, AFTER_PROCESSES, partial(self._take, self._close))
@@ -107,6 +107,13 @@ class Simulation:
     def _open(self, opening: int) -> None:
         self._has_opened = True
         self._state.open_day(opening)
+
+    def _run_phase(self, phase: Phase) -> None:
+        if isinstance(phase, StandardPhase):
+            phase.run(self._today)
+            return
+        with checks.located(f"the phase {type(phase).__name__}, on day {self.day}"):
+            phase.run(self._today)
 
     def _close(self) -> None:
         state = self._state

@@ -11,7 +11,7 @@ from ...instruments import Instrument
 from ...kernel import FlatHazard, InputError, Model, World, checks
 from ...kernel.dates import as_date
 from ...kernel.models.curves import as_curve
-from ...markets import Agreement, Market, Shock, Trade, Trading
+from ...markets import STANDARD_DAY, Agreement, Market, Phase, Shock, Trade, Trading
 from ...markets.terms.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
 from ..inputs.discounting import read_discount_curve
 from ..inputs.tables import TableFormat
@@ -35,8 +35,9 @@ SECTIONS = (
     "client_book",
     "trading",
     "shocks",
+    "phases",
 )
-_OWN_SECTIONS = ("world", "agents", "contracts", "trades", "agreement", "agreements", "trading", "shocks")
+_OWN_SECTIONS = ("world", *SECTIONS)
 
 
 @attrs.frozen(kw_only=True)
@@ -99,8 +100,25 @@ class Assembly:
             agreements=[build(Agreement, table, place) for place, table in self._entries("agreements")],
             trading=build(Trading, self._section("trading"), "trading"),
             shocks=[build(Shock, table, place) for place, table in self._entries("shocks")],
+            phases=self._phases(),
             **self._settings,
         )
+
+    def _phases(self) -> list[Phase] | None:
+        """Each entry goes `before` the standard step that it names, or else at the end of the day."""
+        steps = [step.name for step in STANDARD_DAY]
+        added: dict[str | None, list[Phase]] = {step: [] for step in (*steps, None)}
+        for place, table in self._entries("phases"):
+            with checks.located(place):
+                values = _table(table)
+                if (before := values.pop("before", None)) is not None:
+                    checks.choice("before", before, steps)
+                if ":" not in str(values.get("type")):
+                    raise InputError("type must name a Phase of your own; write it like file.py:Class")
+                added[before].append(self._builder.instance(Phase, values, {}))  # type: ignore[type-abstract]
+        if not any(added.values()):
+            return None
+        return [*(phase for step in STANDARD_DAY for phase in (*added[step.name], step)), *added[None]]
 
     def _section(self, name: str, required: bool = False) -> Mapping[str, Any]:
         section: Mapping[str, Any] = self._document.get(name, {})

@@ -13,6 +13,7 @@ from ...kernel import InputError, checks
 from ...kernel.randomness import MAX_SEED
 from ...markets import Market
 from ...markets.engine.layout.layout import Layout
+from ...markets.simulation import phases_of
 from .. import cautions
 from ..inputs.grids import decode, read_bytes
 from .assembly import SECTIONS, Assembly
@@ -81,6 +82,7 @@ class Scenario:
             if self._layout is not None:  # the file no longer describes the market
                 object.__setattr__(self, "document", None)
             with cautions.collected() as heard:
+                phases_of(self.market)  # a bad day is refused now, and not by the first path
                 object.__setattr__(self, "_layout", Layout(self.market))
             object.__setattr__(self, "warnings", tuple(cautions.distinct(self.warnings, heard)))
 

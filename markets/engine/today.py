@@ -163,7 +163,7 @@ class Today:
         index = state.layout.agent_named(agent)
         if np.asarray(where).dtype != bool:
             raise InputError(f"where is {checks.shown(where)}; give True or False, or one for each path")
-        paths = np.flatnonzero(self._by_path("where", where)).tolist()
+        paths = np.flatnonzero(self._by_path("where", np.asarray(where))).tolist()
         declare(state, [Failure(path, index, 0) for path in paths], "exogenous")
 
     def note(self, name: str, value: ArrayLike) -> None:

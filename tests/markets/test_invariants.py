@@ -10,86 +10,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from creditsim import kernel as k
-from creditsim.agents import CCP, Dealer, Investor, SensitivityMargin
-from creditsim.instruments import CDS, CallSpread, EquityTRS, ZeroBond
+from creditsim.agents import CCP, Dealer, Investor
+from creditsim.instruments import CDS, ZeroBond
 from creditsim.markets import STANDARD_DAY, Agreement, Market, Phase, Shock, Trade, simulate
 from creditsim.markets.engine.today import state_of
-
-CONTRACTS = {
-    "cds": CDS(2, 0.2, reference="a"),
-    "other cds": CDS(0.1, 0.1, reference="b"),
-    "spread": CallSpread(1, (0.9, 1.1), reference="a"),
-    "trs": EquityTRS(1, 1, 0.02, reference="a"),
-    "bond": ZeroBond(1, reference="b"),
-}
-WORLD = k.World(
-    {
-        "a": k.Model(0.03, k.CIR(1.0, 0.5, 1.0, 0.8), 0.4, k.Stock(1, 0.5)),
-        "b": k.Model(0.03, k.FlatHazard(3), 0.2),
-    }
-)
-
-
-def fragile_market(seed):
-    """Thin cash and high hazards, so that several agents often fail on one day."""
-    rng = np.random.default_rng(seed)
-    agents = [
-        Dealer(
-            f"d{index}",
-            cash=rng.uniform(0.5, 4),
-            credit_line=rng.choice([0, 1.0]),
-            hazard=rng.choice([0, 3.0]),
-            other_assets=rng.choice([0, 9.0]),
-            hazard_multiple=rng.uniform(0.8, 1.2),
-        )
-        for index in range(rng.integers(3, 7))
-    ]
-    agents.append(
-        Investor(
-            "fund",
-            cash=2,
-            arrival_rate=20,
-            hazard_multiple=1.5,
-            trade_size=1,
-            minimum_cash=1.5,
-            clears_through=["d0", "d1"],
-        )
-    )
-    trades = [
-        Trade(
-            *(agents[side].name for side in rng.choice(len(agents), 2, replace=False)),
-            str(rng.choice(list(CONTRACTS))),
-            rng.uniform(0, 3),
-        )
-        for _ in range(20)
-    ]
-    agreement = Agreement(
-        threshold=rng.choice([0, 0.2]),
-        minimum_transfer=0.01,
-        initial_margin=rng.choice([0, 0.02]),
-        settlement_lag=rng.integers(3),
-        margin_period=rng.integers(6),
-    )
-    ccp = CCP(
-        cash=rng.uniform(0, 1),
-        margin=[rng.uniform(0, 0.1), SensitivityMargin()][seed % 2],
-        fee=0.001,
-        fund_every=5,
-        margin_period=rng.integers(4),
-        products={"CDS": 0.7},
-    )
-    return Market(
-        WORLD,
-        [*agents, ccp, CCP("second", cash=0.1, margin=0.01, products={"trs": 1})],
-        CONTRACTS,
-        trades,
-        knock_on=seed % 5 != 4,
-        shocks=[Shock(3, f"d{index}", default=True) for index in range(seed % 4)],
-        days=25,
-        agreement=agreement,
-        default_payout=rng.choice([0, 0.6, 1]),
-    )
-
+from fragile import fragile_market
 
 markets = st.integers(0, 10_000).map(fragile_market)
 
