@@ -156,7 +156,7 @@ def conversions(quotes, repeats):
 
 def rows():
     yield Row("Bootstrap 1,000 names of 8 tenors", "QuantLib", *bootstraps(1000, 5), 30, 100)
-    yield Row("Build and price 10,000 standard CDS of 8 maturities", "QuantLib", *prices(), 20, 100)
+    yield Row("Build and price 10,000 standard CDS of 8 maturities", "QuantLib", *prices(), 10, 100)
     quarters = [f"{months}M" for months in range(6, 121, 3)]
     yield Row(
         "The same for 39 CDS of many maturities, with little to share", "QuantLib", *prices(quarters, 39), 0

@@ -3,9 +3,9 @@
 import datetime as dt
 import math
 from abc import abstractmethod
-from functools import lru_cache, partial
-from operator import attrgetter
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import Any
 
 import attrs
 import numpy as np
@@ -76,80 +76,67 @@ class StylisedCDS(CreditSwap):
         return SwapTerms(*claims, self.coupon, self.maturity, f"{self.maturity:g}Y", settlement=now)
 
 
-class _Life(NamedTuple):
-    """All the terms of a standard contract but its coupon."""
-
-    trade_date: dt.date
-    tenor: dates.DateLike
-    roll: str
-    reference: str | None
-    maturity: dt.date
+def _as_trade_date(value: dates.DateLike) -> dt.date:
+    return dates.as_date(value, "trade_date")
 
 
-@lru_cache(maxsize=4096)
-def _life(trade_date: dates.DateLike, tenor: dates.DateLike, roll: str, reference: str | None) -> _Life:
-    """The checked terms. A large book has few distinct ones."""
-    start = dates.as_date(trade_date, "trade_date")
+def _as_coupon(value: float) -> float:
+    return _coupon.number("coupon", value)
+
+
+def _maturity(trade_date: dt.date, tenor: dates.DateLike, roll: str) -> dt.date:
     checks.choice("roll", roll, dates.ROLL_MONTHS)
     if isinstance(tenor, str) and not tenor.strip()[:4].isdigit():
-        maturity = dates.standard_maturity(start, tenor, roll)
+        maturity = dates.standard_maturity(trade_date, tenor, roll)
     else:
         maturity = dates.as_date(tenor, "tenor")
-    if not 0 < dates.years_between(start, maturity) <= checks.MAX_YEARS:
+    if not 0 < dates.years_between(trade_date, maturity) <= checks.MAX_YEARS:
         raise InputError(
-            f"the maturity is {maturity}; it must follow the trade date {start} by at most {checks.MAX_YEARS:g} years"
+            f"the maturity is {maturity}; it must follow the trade date {trade_date} "
+            f"by at most {checks.MAX_YEARS:g} years"
         )
-    checks.require("reference", reference, str | None, "the name of a model")
-    return _Life(start, tenor, roll, reference, maturity)
+    return maturity
 
 
-class _Dated(CreditSwap):
-    """Holds a `_Life` without making it a field."""
-
-    __slots__ = ("_life",)
+_cached_maturity = lru_cache(maxsize=4096)(_maturity)  # a large book has few distinct ones
 
 
-@attrs.frozen(init=False)
-class StandardCDS(_Dated):
+@attrs.frozen
+class StandardCDS(CreditSwap):
     """The market's standard contract, with ISDA dates and ACT/360 coupons.
 
-    `tenor` is text such as "5Y", or the maturity date. `roll="quarterly"` gives the maturities used before
-    December 2015. Under a model with no date, time starts at `trade_date`.
+    `trade_date` is a date, or text such as "2024-05-14". Under a model with no date, time starts there.
+    `tenor` is text such as "5Y", or the maturity date.
+    `coupon` is what the buyer pays a year, as a decimal of the notional (100 bp is 0.01).
+    `roll` is "semiannual", or "quarterly" for the maturities used before December 2015.
+    `maturity` is the last day of protection, and follows from the other terms.
     """
 
-    trade_date: dt.date
+    trade_date: dt.date = attrs.field(converter=_as_trade_date)
     tenor: str | dt.date
-    coupon: float
+    coupon: float = attrs.field(converter=_as_coupon)
     roll: str = "semiannual"
     maturity: dt.date = attrs.field(init=False)
 
-    # A book builds these by the ten thousand, so each stores only its coupon and a shared `_Life`. The other
-    # fields are made to read that, below the class. Contracts with one `legs_key` differ in coupon alone.
-    legs_key = vars(_Dated)["_life"]
-
-    def __init__(
-        self,
-        trade_date: dates.DateLike,
-        tenor: dates.DateLike,
-        coupon: float,
-        roll: str = "semiannual",
-        *,
-        reference: str | None = None,
-    ) -> None:
+    def __attrs_post_init__(self) -> None:
         try:
-            life = _life(trade_date, tenor, roll, reference)
+            maturity = _cached_maturity(self.trade_date, self.tenor, self.roll)
         except TypeError:  # a list, say, which the cache cannot take and the checks will name
-            life = _life.__wrapped__(trade_date, tenor, roll, reference)
-        _set_life(self, life)
-        _set_coupon(self, _coupon.number("coupon", coupon))
+            maturity = _maturity(self.trade_date, self.tenor, self.roll)
+        object.__setattr__(self, "maturity", maturity)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), reference=self.reference), (
-            self.trade_date,
-            self.tenor,
-            self.coupon,
-            self.roll,
-        )
+    def __getstate__(self) -> dict[str, Any]:
+        # attrs would pickle only the fields, and a worker would lose what a plain subclass stores beside them.
+        return attrs.asdict(self, recurse=False) | getattr(self, "__dict__", {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def legs_key(self) -> Hashable:
+        """The terms that fix the protection and the annuity. `price` values those once for each key."""
+        return self.trade_date, self.maturity, self.reference
 
     @property
     def cash_settlement(self) -> dt.date:
@@ -187,8 +174,3 @@ class StandardCDS(_Dated):
             terms.accrued,
             terms.settlement,
         )
-
-
-_set_life, _set_coupon = vars(_Dated)["_life"].__set__, vars(StandardCDS)["coupon"].__set__
-for _term in _Life._fields:
-    setattr(StandardCDS, _term, property(attrgetter(f"_life.{_term}")))
