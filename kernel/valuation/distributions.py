@@ -7,35 +7,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Indices, Mask, differences, distinct, runs
+from ..arrays import Array, Indices, Mask, differences
 from ..checks import InputError
 from ..claims.claim import Claim, Holding
 from ..claims.legs import MarketValue, Payments, StockPayoff
 from ..models.model import Model
 from .distortions import Curve
+from .levels import Levels, Pieces, Spans
 from .profiles import Profile
-from .quadrature import ENDPOINT_NODES, ENDPOINT_WEIGHTS, NODES, WEIGHTS
 
 # A distortion fattens tails, so a share is followed until its probability underflows.
 _DEVIATIONS = 37.0
-# The rules for levels that no piece covers, that smooth ones cover, and that a rough one covers.
-_RULE_SIZES = np.array([1, len(NODES), len(ENDPOINT_NODES)])
-_RULE_STARTS = _RULE_SIZES.cumsum() - _RULE_SIZES
-_ALL_NODES = np.concatenate([[0.5], NODES, ENDPOINT_NODES])
-_ALL_WEIGHTS = np.concatenate([[1.0], WEIGHTS, ENDPOINT_WEIGHTS])
 
 
-class Pieces(NamedTuple):
-    """Stretches of one variable, from `edges[i]` to `edges[i + 1]`, on which the payoff is monotone.
+class ShareGain(NamedTuple):
+    """What payoffs on a share add to those at a share of zero, given survival.
 
-    `locate` finds where a piece has a payoff; `rough` marks those on which an integrand may be singular.
+    `gain` is a function of the share's standard normal driver, and is linear in the share between `cuts`.
+    `deviation` is the standard deviation of the log of the share.
     """
 
-    edges: Array
-    first: Array
-    last: Array
-    rough: Mask
-    locate: Callable[[Indices, Array], Array]
+    cuts: Array
+    gain: Callable[[Array], Array]
+    deviation: float
 
 
 def split_share(claim: Claim, model: Model) -> tuple[Claim, list[tuple[float, StockPayoff]]] | None:
@@ -52,12 +46,11 @@ def split_share(claim: Claim, model: Model) -> tuple[Claim, list[tuple[float, St
     return Claim(tuple(rest)), shares
 
 
-def share_gain(
-    shares: list[tuple[float, StockPayoff]], model: Model
-) -> tuple[Array, Callable[[Array], Array], float]:
-    """As a function of the share's standard normal driver, given survival: cuts, the gain over a share at zero."""
-    stock, maturity = model.require_stock(), shares[0][1].maturity
-    left, discount = maturity - model.time, model.discount_factor(maturity)
+def share_gain(shares: list[tuple[float, StockPayoff]], model: Model) -> ShareGain:
+    stock = model.require_stock()
+    maturity = shares[0][1].maturity
+    left = maturity - model.time
+    discount = model.discount_factor(maturity)
     deviation = max(stock.volatility * np.sqrt(left), 1e-12)
     centre = (
         np.log(stock.spot / discount)
@@ -74,21 +67,26 @@ def share_gain(
         spot = np.exp(centre + deviation * driver)
         return np.asarray(discount * sum(size * (leg.payoff(spot) - leg.payoff(0.0)) for size, leg in shares))
 
-    return cuts, gain, deviation
+    return ShareGain(cuts, gain, deviation)
 
 
 def _share_pieces(shares: list[tuple[float, StockPayoff]], model: Model, base: float) -> Pieces:
     edges, gain, deviation = share_gain(shares, model)
     widths = differences(edges)
     # The payoff is linear in the share between cuts, so two inner points give its limits at both ends.
-    growth = np.expm1(deviation * widths[:, None] * np.array([0.25, 0.75, 1.0]))
-    near, far = gain(edges[:-1] + widths / 4), gain(edges[1:] - widths / 4)
-    slope = (far - near) / (growth[:, 1] - growth[:, 0])
-    first, rise = base + near - slope * growth[:, 0], slope * growth[:, 2]
+    near = gain(edges[:-1] + widths / 4)
+    far = gain(edges[1:] - widths / 4)
+    # How much the share has grown since the start of each piece.
+    growth_to_near = np.expm1(deviation * widths * 0.25)
+    growth_to_far = np.expm1(deviation * widths * 0.75)
+    growth_to_end = np.expm1(deviation * widths)
+    slope = (far - near) / (growth_to_far - growth_to_near)
+    first = base + near - slope * growth_to_near
+    rise = slope * growth_to_end
 
     def locate(piece: Indices, value: Array) -> Array:
         share = ((value - first[piece]) / rise[piece]).clip(0, 1)
-        return np.asarray(edges[piece] + np.log1p(share * growth[piece, 2]) / deviation)
+        return np.asarray(edges[piece] + np.log1p(share * growth_to_end[piece]) / deviation)
 
     return Pieces(edges, first, first + rise, _beside_a_turn(rise), locate)
 
@@ -129,7 +127,11 @@ def steep_cuts(model: Model, maturity: float) -> Array:
 
 
 class PayoffDistribution:
-    """Finds once where each piece crosses each level. `tails` then takes any survival curve, read at `times`."""
+    """Finds once where each piece crosses each level. `tails` then takes any survival curve, read at `times`.
+
+    The pieces of the default time come first. Survival follows, as pieces of the share or else as one
+    piece with a single payoff. `times` opens with the edges of the default pieces.
+    """
 
     def __init__(self, claim: Claim, shares: list[tuple[float, StockPayoff]], model: Model) -> None:
         profile = Profile(claim, model)
@@ -137,17 +139,17 @@ class PayoffDistribution:
         if log_survival[-1] < -2 or np.count_nonzero(differences(profile.edges) > 0.3):
             profile.cut(steep_cuts(model, claim.maturity))
             log_survival = model.log_survival(profile.edges)
-        self._defaults = _time_pieces(profile)
-        self._share = _share_pieces(shares, model, profile.survival) if shares else None
-        first, last, rough = self._defaults[1:4]
-        later = self._share[1:4] if self._share else ([profile.survival], [profile.survival], [False])
-        first, last = np.concatenate([first, later[0]]), np.concatenate([last, later[1]])
-        self._rough: Mask = np.concatenate([rough, later[2]])
-        self._breaks = distinct(np.concatenate([first, last]))
-        self._rising = last > first
-        self._low = self._breaks.searchsorted(np.minimum(first, last))
-        self._high = self._breaks.searchsorted(np.maximum(first, last))
-        self.centre = float(self._breaks[np.abs(self._breaks - profile.survival).argmin()])
+        self._defaults = defaults = _time_pieces(profile)
+        self._share = share = _share_pieces(shares, model, profile.survival) if shares else None
+        self._last_edge = len(defaults.first)
+        self._default_pieces = slice(len(defaults.first))
+        self._survival_pieces = slice(len(defaults.first), None)
+        first = np.concatenate([defaults.first, share.first if share else [profile.survival]])
+        last = np.concatenate([defaults.last, share.last if share else [profile.survival]])
+        self._spans = Spans(first, last)
+        breaks = self._spans.breaks
+        self.centre = float(breaks[np.abs(breaks - profile.survival).argmin()])
+        self._rough: Mask = np.concatenate([defaults.rough, share.rough if share else [False]])
         self._rough |= self._thin_tailed(log_survival)
         self._place_levels()
 
@@ -161,78 +163,48 @@ class PayoffDistribution:
 
     def _thin_tailed(self, log_survival: Array) -> Mask:
         """Pieces that outweigh all beyond one of their ends. A distortion is singular where a tail would run out."""
-        count, masses = len(self._defaults.first), np.zeros(len(self._low))
-        masses[:count] = default_masses(log_survival[:count], log_survival[1 : count + 1])
+        at_edges = log_survival[: self._last_edge + 1]
+        masses = np.zeros(len(self._rough))
+        masses[self._default_pieces] = default_masses(at_edges[:-1], at_edges[1:])
         if not self._share:
-            masses[count] = math.exp(log_survival[count])
-        below = np.bincount(self._high, masses, len(self._breaks)).cumsum()[self._low]
-        above = np.bincount(self._low, masses, len(self._breaks))[::-1].cumsum()[::-1][self._high]
-        return np.asarray(np.minimum(below, above) < masses)
-
-    def _covered(self, pieces: Mask | None = None) -> Mask:
-        """The intervals between breaks that lie within one of some pieces, or of any."""
-        opened, closed = (np.bincount(end, pieces, len(self._breaks)) for end in (self._low, self._high))
-        return (opened - closed).cumsum()[:-1] > 0
+            masses[self._survival_pieces] = math.exp(at_edges[-1])
+        return self._spans.lesser_tail(masses) < masses
 
     def _place_levels(self) -> None:
-        breaks, rough = self._breaks, self._covered(self._rough)
+        rough = self._spans.covered(self._rough)
         if self._share:
-            rough |= np.minimum(breaks[:-1] - breaks[0], breaks[-1] - breaks[1:]) < 0.9 * differences(breaks)
-        interval, levels, self._weights = _nodes(breaks, self._covered() * (1 + rough))
-        self._past_centre = np.array([levels > self.centre, levels < self.centre], dtype=float)
-        # Each tail sums whole pieces from its own end, and adds the parts of those that cross the level.
-        top = 2 * len(breaks) - 1
-        self._whole = np.array([interval, top - 1 - interval])
-        first_node = interval.searchsorted(self._low)
-        counts = interval.searchsorted(self._high) - first_node
-
-        def stretches(part: Pieces, mine: slice) -> tuple[Array, Indices, Indices, Indices]:
-            """Points of the part's variable, the two that bound each stretch, and the sum that it enters."""
-            whole = np.arange(len(part.first))
-            piece, node = runs(first_node[mine], counts[mine])
-            cut, early = len(part.edges) + np.arange(len(piece)), len(levels) * ~self._rising[mine][piece]
-            return (
-                np.concatenate([part.edges, part.locate(piece, levels[node])]),
-                np.concatenate([whole, whole, piece, cut]),
-                np.concatenate([whole + 1, whole + 1, cut, piece + 1]),
-                np.concatenate(
-                    [*ends[:, mine], top + 1 + node + early, top + 1 + len(levels) + node - early]
-                ),
-            )
-
-        ends, count = np.array([self._high, top - self._low]), len(self._defaults.first)
-        self.times, self._starts, self._ends, cells = stretches(self._defaults, slice(count))
-        self._given_survival, later_cells = np.ones(2), ends[:, -1]
+            rough |= self._spans.near_an_extreme()
+        self._levels = levels = Levels(self._spans, rough)
+        self._past_centre = np.array(
+            [levels.payoffs > self.centre, levels.payoffs < self.centre], dtype=float
+        )
+        self._in_time = levels.stretches(self._defaults, self._default_pieces)
+        self.times = self._in_time.points
         if self._share:
-            points, starts, stops, later_cells = stretches(self._share, slice(count, None))
-            self._given_survival = normal_masses(points[starts], points[stops])
-        self._cells = np.concatenate([cells, later_cells])
+            in_share = levels.stretches(self._share, self._survival_pieces)
+            survival_cells = in_share.cells
+            driver = in_share.points
+            self._given_survival = normal_masses(driver[in_share.starts], driver[in_share.ends])
+        else:
+            survival_cells = levels.whole_cells(self._survival_pieces)
+            self._given_survival = np.ones(len(survival_cells))
+        self._cells = np.concatenate([self._in_time.cells, survival_cells])
 
     def tails(self, log_survival: Array) -> Array:
         """Two rows: the chance of a payoff below each level, and above it. Small ones are sums, so stay exact."""
-        defaults = default_masses(log_survival[self._starts], log_survival[self._ends])
-        survivals = math.exp(log_survival[len(self._defaults.first)]) * self._given_survival
-        wholes = 2 * len(self._breaks)
-        sums = np.bincount(self._cells, np.concatenate([defaults, survivals]), wholes + self._whole.size)
-        tails: Array = sums[:wholes].reshape(2, -1).cumsum(1).take(self._whole) + sums[wholes:].reshape(2, -1)
-        # A share's levels are so far apart that a sum's rounding near 1 would show.
+        defaults = default_masses(log_survival[self._in_time.starts], log_survival[self._in_time.ends])
+        survivals = math.exp(log_survival[self._last_edge]) * self._given_survival
+        tails = self._levels.tails(self._cells, np.concatenate([defaults, survivals]))
+        # A share's levels are so far apart that a sum's rounding near 1 would show, so use 1 less the other tail.
         return np.where(tails < 0.5, tails, 1.0 - tails[::-1]) if self._share else tails
 
     def prices(self, tails: Array, distortion: Curve) -> tuple[float, float]:
         """Bid and ask: Choquet integrals, taken outward from a central level so that a long tail cannot cancel."""
         weighted = np.asarray(distortion(tails.ravel())).reshape(2, -1)
-        lost, gained = (weighted - self._past_centre).dot(self._weights).tolist()
+        lost, gained = (weighted - self._past_centre).dot(self._levels.weights).tolist()
         return self.centre - lost, self.centre + gained
 
 
 def normal_masses(lows: Array, highs: Array) -> Array:
     side = np.where(lows > 0, -1.0, 1.0)  # work in the nearer tail, where differences are exact
     return np.asarray(np.abs(special.ndtr(side * highs) - special.ndtr(side * lows)))
-
-
-def _nodes(breaks: Array, rules: Indices) -> tuple[Indices, Array, Array]:
-    """Each node's interval between breaks, its level and its weight."""
-    interval, within = runs(_RULE_STARTS[rules], _RULE_SIZES[rules])
-    widths = differences(breaks)[interval]
-    levels = breaks[interval] + widths * _ALL_NODES[within]
-    return interval, levels, widths * _ALL_WEIGHTS[within]
