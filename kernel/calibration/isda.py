@@ -45,11 +45,9 @@ def upfront(
     def convert(strip: Strip, spreads: Array, losses: Array) -> list[Array]:
         terms = strip.terms[0]
         zeros = np.zeros(spreads.shape)
-        hazards, protection, annuity = strip.solve(
-            spreads, losses, zeros, _describer("quoted spread", strip, spreads)
-        )
+        fit = strip.solve(spreads, losses, zeros, _describer("quoted spread", strip, spreads))
         accrued = zeros + terms.coupon * terms.accrued
-        return [losses * protection - terms.coupon * annuity, accrued, hazards]
+        return [losses * fit.protection - terms.coupon * fit.annuity, accrued, fit.hazards]
 
     spreads = checks.non_negative.array("quoted_spread", quoted_spread)
     return Upfront(*_for_each_contract(convert, cds, spreads, rate, recovery))
@@ -62,10 +60,8 @@ def quoted_spread(
 
     def convert(strip: Strip, upfronts: Array, losses: Array) -> list[Array]:
         coupons = np.full(upfronts.shape, strip.terms[0].coupon)
-        _, protection, annuity = strip.solve(
-            coupons, losses, upfronts, _describer("upfront", strip, upfronts)
-        )
-        return [losses * protection / annuity]
+        fit = strip.solve(coupons, losses, upfronts, _describer("upfront", strip, upfronts))
+        return [losses * fit.protection / fit.annuity]
 
     return _for_each_contract(convert, cds, checks.finite.array("upfront", upfront), rate, recovery)[0]
 
@@ -100,10 +96,10 @@ def bootstrap(
         coupons, targets = np.broadcast_to([each.coupon for each in strip.terms], rows.shape), ordered
     if kind == "quoted_spreads":
         targets = upfront(contracts, rows, rate, 1 - losses[:, None]).clean[:, strip.order]
-    hazards, _, _ = strip.solve(
+    fit = strip.solve(
         coupons, losses[:, None], targets, _describer(kind[:-1].replace("_", " "), strip, ordered)
     )
-    return PiecewiseHazard([each.maturity for each in strip.terms], hazards.reshape(quotes.shape))
+    return PiecewiseHazard([each.maturity for each in strip.terms], fit.hazards.reshape(quotes.shape))
 
 
 def rows_and_losses(name: str, quotes: Array, contracts: Any, recovery: ArrayLike) -> tuple[Array, Array]:

@@ -1,30 +1,28 @@
-"""A strip of CDS on one name, with a hazard that is flat between their maturities."""
+"""Solves for the hazards, flat between maturities, that fit the quotes of a strip of CDS on one name."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array, Mask, clipped, differences
+from ..arrays import Array, Indices, Mask, differences
 from ..checks import InputError
 from ..claims.swaps import Swap, SwapTerms, swap_terms
 from ..models.curves import DiscountCurve
 from ..models.laws import MAX_HAZARD, FlatHazard
 from ..models.model import Model
 from ..solvers import bracketed_root, increasing_roots
-from ..valuation.flow_table import FlowTable
-from ..valuation.quadrature import flat_integrals
+from .strip_legs import Legs, StripLegs
 
 _ROUNDING = 1e-14
 _NAMES_A_BLOCK = 128  # keeps a step's arrays in the processor's cache
-# Newton's table of slopes has two entries for each pair of contracts at each time, and quotes barely tell high
-# hazards apart.
-_NEWTON_ENTRIES, _NEWTON_HAZARD, _NEWTON_STEPS = 4_000_000, 10.0, 16
-# A piece's start, end and middle: where they lie, their signs when taken by parts, and Simpson's weights.
-_NODES, _ENDS, _SIMPSON = np.array([[0, 1, 1 / 2], [1, -1, 0], [1 / 6, 1 / 6, 2 / 3]])[..., None]
+_NEWTON_ENTRIES = 4_000_000  # the largest table of slopes that is worth building
+_NEWTON_HAZARD = 10.0  # quotes barely tell higher hazards apart
+_NEWTON_STEPS = 16
 _NO_DEFAULT = FlatHazard(0.0)
 
 
@@ -45,8 +43,27 @@ def sorted_terms(contracts: Sequence[Swap], model: Model) -> tuple[list[SwapTerm
     return [terms[index] for index in order], order
 
 
+class _Quotes(NamedTuple):
+    """At these `coupons` and `losses`, the clean upfronts are to be `targets`. Each has a row for each name."""
+
+    coupons: Array
+    losses: Array
+    targets: Array
+
+    def of(self, names: slice | Indices) -> "_Quotes":
+        return _Quotes(self.coupons[names], self.losses[names], self.targets[names])
+
+
+class Fit(NamedTuple):
+    """The hazards that fit, with the protection (at zero recovery) and the clean annuity at cash settlement."""
+
+    hazards: Array
+    protection: Array
+    annuity: Array
+
+
 class Strip:
-    """Protection (at zero recovery) and clean annuity of each contract, at its cash settlement.
+    """Contracts on one name. `terms` are in order of maturity, and `order` says where each stood in `contracts`.
 
     Hazards, coupons and quotes are names by contracts, in order of maturity; losses are a column.
     """
@@ -54,157 +71,112 @@ class Strip:
     def __init__(self, contracts: Sequence[Swap], rate: float | DiscountCurve) -> None:
         model = Model(rate, _NO_DEFAULT, 0.0)
         self.terms, self.order = sorted_terms(contracts, model)
-        claims = [each.protection for each in self.terms] + [each.annuity for each in self.terms]
-        table = FlowTable(claims, model)
-        if len(table.edges) < 3 * table.edges[-1]:  # `_sketch` needs short pieces
-            table = FlowTable(claims, model, np.arange(0.25, table.edges[-1], 0.25))
-        self._table = table
-        edges, self._knots = table.edges, np.array([0.0, *(each.maturity for each in self.terms)])
-        self._starts, self._widths = edges[:-1], differences(edges)
-        self._forwards, self._discounts = (
-            model.discount.forward_rate(edges[1:]),
-            model.discount.factor(edges[:-1]),
-        )
-        self._spans = differences(self._knots)
-        # Minus how long each hazard has acted by each edge and middle, and which acts on each piece.
-        times = np.concatenate([edges, self._starts + self._widths / 2])
-        self._decay = clipped(self._knots[:-1, None] - times, -self._spans[:, None], 0.0)
-        self._acting = self._knots[1:-1].searchsorted(edges[1:])
-        self._scale = 1 / model.discount.factor([[each.settlement] for each in self.terms] * 2)
-        parts = [table.on_survival(0.0), *(each.reshape(len(claims), -1) for each, _ in table.tables)]
-        self._weights = (np.concatenate(parts, axis=1) * self._scale).T
-        # Survival to the first edge is 1, so the refund of accrued can stand there.
-        self._weights[0, len(self.terms) :] -= [each.accrued for each in self.terms]
-
-    def _discounting(self, discounted: bool) -> tuple[Array, Array | float]:
-        """Each piece's forward rate and the discount factor at its start."""
-        return (self._forwards, self._discounts) if discounted else (0 * self._forwards, 1.0)
-
-    def _survival(self, hazards: Array) -> Array:
-        """To each edge, and then to the middle of each piece."""
-        return np.asarray(np.exp(hazards.dot(self._decay)))
-
-    def _exact(self, hazards: Array, survival: Array) -> Array:
-        """The legs. `_weights` multiplies survival to each edge, and then the integrals over each piece."""
-        acting = hazards.take(self._acting, 1)
-        parts = [survival := survival[:, : len(self._widths) + 1]]
-        for _, discounted in self._table.tables:
-            forwards, discounts = self._discounting(discounted)
-            parts.append(
-                flat_integrals(acting, forwards, self._starts, self._widths, survival[:, :-1] * discounts)
-            )
-        return np.asarray(np.concatenate(parts, axis=1).dot(self._weights))
-
-    def _sketch(self) -> Array:
-        """From `_survival` to the legs, and then to their slopes in each hazard, near enough.
-
-        Taken by parts, a leg needs survival alone, and Simpson's rule then gives it to about nine digits.
-        """
-        pieces, elapsed, simpson = len(self._widths), _NODES * self._widths, _SIMPSON * self._widths
-        weights = np.zeros((len(self._scale), 2 * pieces + 1))
-        for table, discounted in self._table.tables:
-            forwards, discounts = self._discounting(discounted)
-            running, level, growth = table.swapaxes(0, 1)[:, :, None]
-            at_default = (level + growth * (self._starts + elapsed)) * (_ENDS - forwards * simpson)
-            parts = (at_default + (running + growth) * simpson) * (discounts / np.exp(forwards * elapsed))
-            weights[:, :pieces] += parts[:, 0]
-            weights[:, 1:] += parts[:, 1:].reshape(len(parts), -1)
-        weights *= self._scale
-        weights[:, : pieces + 1] += self._weights[: pieces + 1].T
-        return np.concatenate([weights, *(weights[:, None] * self._decay)]).T
-
-    def _legs(self, hazards: Array) -> Array:
-        """Every contract's protection, then every annuity."""
-        return np.concatenate(
-            [self._exact(hazards[block], self._survival(hazards[block])) for block in _blocks(hazards)]
-        )
+        self._legs = StripLegs(self.terms, model)
 
     def solve(
         self, coupons: Array, losses: Array, targets: Array, describe: Callable[[int, int], str]
-    ) -> tuple[Array, Array, Array]:
-        """The hazards at which the clean upfronts are `targets`, with the protection and the annuities there.
+    ) -> Fit:
+        """The hazards at which the clean upfronts are `targets`.
 
         `describe` words the quote of one name and contract for an error.
         """
-        # The start takes each spread as the loss times the mean hazard up to its maturity.
-        hazards: Array = (coupons * self._knots[1:] + targets) / losses
-        names, count = hazards.shape
-        if count > 1:
-            hazards[:, 1:] = differences(hazards)
-        hazards /= self._spans
-        solved, legs = np.zeros(names, dtype=bool), np.empty((names, 2 * count))
-        if 2 * count * self._decay.size <= _NEWTON_ENTRIES:
-            sketch = self._sketch()
+        quotes = _Quotes(coupons, losses, targets)
+        hazards = self._first_guess(quotes)
+        protection = np.empty(hazards.shape)
+        annuity = np.empty(hazards.shape)
+        solved = np.zeros(len(hazards), dtype=bool)
+        if self._legs.sketch_entries <= _NEWTON_ENTRIES:
+            sketch = self._legs.sketch()
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # brackets take over below
                 for block in _blocks(hazards):
-                    solved[block], legs[block] = self._by_newton(
-                        hazards[block], coupons[block], losses[block], targets[block], sketch
-                    )
-        if np.count_nonzero(solved) < names:
+                    solved[block], legs = self._by_newton(hazards[block], quotes.of(block), sketch)
+                    protection[block] = legs.protection
+                    annuity[block] = legs.annuity
+        if np.count_nonzero(solved) < len(solved):
             left = np.flatnonzero(~solved)
             hazards[left] = self._by_brackets(
-                coupons[left],
-                losses[left],
-                targets[left],
-                lambda name, column: describe(int(left[name]), column),
+                quotes.of(left), lambda name, column: describe(int(left[name]), column)
             )
-            legs[left] = self._legs(hazards[left])
-        return hazards, legs[:, :count], legs[:, count:]
+            legs = self._exact_legs(hazards[left])
+            protection[left] = legs.protection
+            annuity[left] = legs.annuity
+        return Fit(hazards, protection, annuity)
 
-    def _by_newton(
-        self, hazards: Array, coupons: Array, losses: Array, targets: Array, sketch: Array
-    ) -> tuple[Mask, Array]:
+    def _first_guess(self, quotes: _Quotes) -> Array:
+        """Takes each spread as the loss times the mean hazard up to its maturity."""
+        maturities = self._legs.knots[1:]
+        hazards: Array = (quotes.coupons * maturities + quotes.targets) / quotes.losses  # cumulative, so far
+        if len(maturities) > 1:
+            hazards[:, 1:] = differences(hazards)
+        hazards /= self._legs.spans
+        return hazards
+
+    def _exact_legs(self, hazards: Array) -> Legs:
+        blocks = [
+            self._legs.exact(hazards[each], self._legs.survival(hazards[each])) for each in _blocks(hazards)
+        ]
+        return Legs(
+            protection=np.concatenate([each.protection for each in blocks]),
+            annuity=np.concatenate([each.annuity for each in blocks]),
+        )
+
+    def _by_newton(self, hazards: Array, quotes: _Quotes, sketch: Array) -> tuple[Mask, Legs]:
         """Quick for ordinary quotes: moves all `hazards` at once, in place. Returns the names solved, and the legs."""
-        count, loss_of_rows = len(self.terms), losses[..., None]
-        # The first steps are on the sketch alone. The exact one after them is judged as if it followed a basis point.
-        rough_steps, last = 2 if count == 1 else 3, 1e-4
+        several = len(self.terms) > 1
+        loss_of_slopes = quotes.losses[..., None]
+        sketched_steps = 3 if several else 2
+        last_size = 1e-4  # the first exact step is judged as if it followed one of a basis point
         for number in range(_NEWTON_STEPS):
-            survival = self._survival(hazards)
-            sketched = survival.dot(sketch)
-            slopes = sketched[:, 2 * count :].reshape(-1, 2 * count, count)
-            legs = sketched[:, : 2 * count] if number < rough_steps else self._exact(hazards, survival)
+            survival = self._legs.survival(hazards)
+            legs, slopes = self._legs.sketched(sketch, survival)
+            if is_exact := number >= sketched_steps:
+                legs = self._legs.exact(hazards, survival)
             # The equations are in spreads, which are all but linear in the hazards.
-            annuities = legs[:, count:]
-            spreads = (losses * legs[:, :count] - targets) / annuities
-            gaps = (spreads - coupons) * annuities
-            system = loss_of_rows * slopes[:, :count] - spreads[..., None] * slopes[:, count:]
-            step = np.linalg.solve(system, gaps[..., None])[..., 0] if count > 1 else gaps / system[:, 0]
+            spreads = (quotes.losses * legs.protection - quotes.targets) / legs.annuity
+            gaps = (spreads - quotes.coupons) * legs.annuity
+            system = loss_of_slopes * slopes.protection - spreads[..., None] * slopes.annuity
+            step = np.linalg.solve(system, gaps[..., None])[..., 0] if several else gaps / system[:, 0]
             hazards -= step
-            if number < rough_steps:
+            if not is_exact:
                 continue
             size = np.maximum.reduce(np.abs(step), 1)
             # The error that is left is about the step, times the factor by which it shrank.
-            settled = size * size <= 4e-15 * np.maximum(last, size)
+            settled = size * size <= 4e-15 * np.maximum(last_size, size)
             if np.count_nonzero(settled) == len(settled):
                 break
-            last = size
+            last_size = size
         allowed = np.logical_and.reduce((hazards >= 0.0) & (hazards < _NEWTON_HAZARD), 1)
-        return settled & allowed, legs - (slopes @ step[..., None])[..., 0]
+        # The legs were valued before the last step, so move them along their slopes.
+        column = step[..., None]
+        protection = legs.protection - (slopes.protection @ column)[..., 0]
+        annuity = legs.annuity - (slopes.annuity @ column)[..., 0]
+        return settled & allowed, Legs(protection, annuity)
 
-    def _by_brackets(
-        self, coupons: Array, losses: Array, targets: Array, describe: Callable[[int, int], str]
-    ) -> Array:
+    def _by_brackets(self, quotes: _Quotes, describe: Callable[[int, int], str]) -> Array:
         """Slow and sure: one hazard at a time from the short end, so that a quote out of reach is named."""
+        coupons, losses, targets = quotes
         hazards = np.zeros(targets.shape)
 
         def gap(column: int, trial: Array) -> Array:
             hazards[:, column] = trial
-            protection, annuities = np.split(self._legs(hazards), 2, axis=1)
-            return np.asarray(losses * protection - coupons * annuities - targets)[:, column]
+            legs = self._exact_legs(hazards)
+            return np.asarray(losses * legs.protection - coupons * legs.annuity - targets)[:, column]
 
-        for column, (start, maturity) in enumerate(pairwise(self._knots.tolist())):
+        for column, (start, maturity) in enumerate(pairwise(self._legs.knots.tolist())):
             at_zero = gap(column, np.zeros(len(hazards)))
-            for name in np.flatnonzero(at_zero > _ROUNDING)[:1].tolist():
+            if (too_low := at_zero > _ROUNDING).any():
+                name = int(too_low.argmax())
                 needed = _negative_hazard(partial(gap, column), name, len(targets))
                 raise InputError(
                     f"{describe(name, column)} needs a negative hazard{needed} between {start:.2f} and "
                     f"{maturity:.2f} years; raise that quote"
                     + (" or lower the one before it" if start else "")
                 )
-            survival = np.maximum(np.exp(-hazards @ self._spans), 1e-100)
+            survival = np.maximum(np.exp(-hazards @ self._legs.spans), 1e-100)
             guess = -at_zero / (losses[:, 0] * (maturity - start) * survival)
             hazards[:, column] = increasing_roots(partial(gap, column), at_zero, guess, MAX_HAZARD)
-            for name in np.flatnonzero(hazards[:, column] >= MAX_HAZARD)[:1].tolist():
+            if (too_high := hazards[:, column] >= MAX_HAZARD).any():
+                name = int(too_high.argmax())
                 raise InputError(
                     f"{describe(name, column)} is more than any hazard can give at a recovery of "
                     f"{1 - losses[name, 0]:g}; lower the quote or the recovery, and check that the quote is a "
