@@ -79,6 +79,12 @@ def calibrate(
     rate_sheet: Annotated[
         str | None, typer.Option(help="A workbook's sheet.", rich_help_panel=_RATE_FILE)
     ] = None,
+    rate_kind: Annotated[
+        str | None,
+        typer.Option(
+            help="zero_rate, if a column headed only Rate holds zero rates.", rich_help_panel=_RATE_FILE
+        ),
+    ] = None,
 ) -> None:
     """Fit hazards to CDS quotes, and implied liquidity if they have a bid and an ask."""
     from ..inputs.quotes import Selection
@@ -99,7 +105,7 @@ def calibrate(
         tenor=tenor,
         roll=roll,
     )
-    given = {"unit": rate_unit, "decimal": rate_decimal, "sheet": rate_sheet}
+    given = {"unit": rate_unit, "decimal": rate_decimal, "sheet": rate_sheet, "kind": rate_kind}
     rate_options = {option: value for option, value in given.items() if value is not None}
     calibration = calibrate_file(quotes, selection, rate, recovery, distortion, shape, rate_options)
     _show(calibration, as_json, plot, overwrite)

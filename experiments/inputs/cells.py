@@ -1,4 +1,4 @@
-"""Numbers, dates and tenors as people write them."""
+"""Numbers and dates as people write them."""
 
 import datetime as dt
 import math
@@ -44,10 +44,6 @@ _WRITTEN = {
 }
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d{2})")
-_TENOR = re.compile(r"(?:(\d{1,4}(?:[.,]\d+)?)-?(?:y|yrs?|years?))?(?:(\d{1,4})-?(?:m|mos?|mths?|months?))?")
-_SHORT_TENOR = re.compile(r"(\d{1,4})-?(?:(d|days?)|w|wks?|weeks?)")
-_OVERNIGHT_DAYS = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3}
-_LONGEST_BARE_TENOR = 50
 _SERIAL_DATE = re.compile(r"(\d{5})([.,]\d+)?")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
@@ -61,6 +57,26 @@ class Measured(float):
         measured = super().__new__(cls, value)
         measured.unit = unit
         return measured
+
+
+class Labelled(float):
+    """A number whose cell's format shows a word after it, and may hide its last digits, as 1.5m does of 1500000."""
+
+    label: str
+    hidden_digits: int
+
+    def __new__(cls, value: float, label: str, hidden_digits: int) -> "Labelled":
+        labelled = super().__new__(cls, value)
+        labelled.label = label
+        labelled.hidden_digits = hidden_digits
+        return labelled
+
+    def __str__(self) -> str:
+        return f"{self / 10**self.hidden_digits:.15g}{self.label}"
+
+    @property
+    def is_multiple(self) -> bool:
+        return self.label in _MULTIPLES
 
 
 class UnsavedFormula(str):
@@ -96,7 +112,7 @@ def is_missing(cell: Cell) -> bool:
 
 def is_dash(cell: Cell) -> bool:
     """Whether the cell holds the dash that accounts print for zero."""
-    return isinstance(cell, str) and _CURRENCY.sub("", _plain(cell)) in ("-", "--", "\u2014")
+    return isinstance(cell, str) and without_currency(cell) in ("-", "--", "\u2014")
 
 
 def is_unreadable(cell: Cell) -> bool:
@@ -116,6 +132,11 @@ def check_readable(cell: Cell) -> None:
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     return re.sub(r"[\s'\u2019_]", "", normal(text).lower().replace("\u2212", "-").replace("\u2013", "-"))
+
+
+def without_currency(text: str) -> str:
+    """Text in lower case, with no spaces and no sign or code of a currency."""
+    return _CURRENCY.sub("", _plain(text))
 
 
 def currency(cell: Cell) -> str | None:
@@ -164,7 +185,10 @@ def number(cell: Cell, decimal: str | None, unit: str | None = "decimal", is_amo
 
     An amount may have a currency and a multiple, as in $1.5m.
     """
-    if isinstance(cell, float):
+    if isinstance(cell, Labelled) and cell.is_multiple and is_amount:
+        digits = str(Decimal(repr(float(cell))).scaleb(-cell.hidden_digits))
+        suffix = cell.label
+    elif isinstance(cell, float):
         digits = repr(float(cell))
         suffix = cell.unit if isinstance(cell, Measured) else ""
     elif (written := _written(cell)) and (is_amount or not (written.suffix in _MULTIPLES or currency(cell))):
@@ -191,6 +215,14 @@ def has_lone_group(cell: Cell, decimal: str | None) -> bool:
     """Whether the cell's one mark, which could be decimal, counts thousands in a file with the mark `decimal`."""
     written = _written(cell) if isinstance(cell, str) else None
     return bool(written and decimal and _EITHER.fullmatch(written.digits) and decimal not in written.digits)
+
+
+def has_three_decimals(cell: Cell) -> bool:
+    """Whether an amount such as €250.000 or 1.500 is likelier to count thousands than to need its decimals."""
+    written = _written(cell) if isinstance(cell, str) and "." in cell else None
+    if not written or written.suffix or written.exponent or not _EITHER.fullmatch(written.digits):
+        return False
+    return bool(currency(cell)) or written.digits.endswith("0")
 
 
 def _with_point(digits: str, decimal: str | None) -> str:
@@ -250,34 +282,3 @@ def _date_parts(text: str, day_first: bool | None) -> tuple[int, int, int]:
     (month,) = (_MONTHS.index(word[:3]) + 1 for word in re.findall(r"[a-z]{3,}", text) if word[:3] in _MONTHS)
     one, other = map(int, re.findall(r"\d+", text))
     return (one, month, other) if one > 99 else (other, month, one)
-
-
-def tenor(cell: Cell) -> str | None:
-    """A tenor in its standard spelling, such as 6M or 5Y; None if the cell is not one."""
-    parts = _TENOR.fullmatch(re.sub(r"\s", "", str(cell).lower()))
-    if not parts or not parts[0]:
-        return None
-    months = 12 * float((parts[1] or "0").replace(",", ".")) + int(parts[2] or 0)
-    if months % 1:
-        return None
-    return f"{months:.0f}M" if months % 12 or not months else f"{months / 12:.0f}Y"
-
-
-def is_bare_tenor(cell: Cell) -> bool:
-    """Whether the cell, in a column of tenors, is a plain number and not a spreadsheet's date."""
-    return is_bare_number(cell) and not is_date(cell)
-
-
-def look_like_years(tenors: list[float]) -> bool:
-    """Whether bare tenors are unlike months (6, 12, 36) and days (90, 360)."""
-    longest = max(tenors, default=0)
-    like_months = longest >= 12 and longest % 6 == 0 and all(each % 3 == 0 or each < 3 for each in tenors)
-    return not like_months and longest <= _LONGEST_BARE_TENOR
-
-
-def tenor_days(cell: Cell) -> int | None:
-    """The calendar days in a money-market tenor, such as ON or 1W; None if the cell is not one."""
-    text = re.sub(r"\s", "", str(cell).lower())
-    if parts := _SHORT_TENOR.fullmatch(text):
-        return int(parts[1]) * (1 if parts[2] else 7)
-    return _OVERNIGHT_DAYS.get(text)

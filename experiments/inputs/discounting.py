@@ -4,13 +4,17 @@ import datetime as dt
 import math
 from typing import Any
 
+import attrs
+
 from ...kernel import DiscountCurve, InputError, checks
 from ...kernel.dates import DAYS_A_YEAR, DateLike, optional_date, tenor_months, years_between
-from . import cells
+from . import cells, tenors
+from .formats import TableFormat
 from .grids import Source
 from .headings import Vocabulary
-from .rows import TableRow
-from .tables import Table, TableFormat
+from .rate_kinds import find_zero_rates
+from .rows import PER_YEAR, TableRow
+from .tables import Table
 
 _TIMES = ("time", "tenor", "date")
 _VALUES = ("factor", "zero_rate")
@@ -18,32 +22,44 @@ _VOCABULARY = Vocabulary(
     [*_TIMES, *_VALUES],
     aliases={"years": "time", "maturity": "tenor", "discount_factor": "factor", "df": "factor"},
     loose_aliases={
-        "term": "tenor", "maturity_date": "date", "zero": "zero_rate", "rate": "other_rate", "yield": "other_rate",
+        "term": "tenor", "maturity_date": "date", "zero": "zero_rate", "rate": "rate", "yield": "yield",
         "swap_rate": "other_rate", "par_rate": "other_rate", "par_yield": "other_rate",
     },
 )  # fmt: skip
-_NOT_CONVERTED = "Swap rates, deposit rates and par yields are not zero rates, and are not converted"
+
+
+@attrs.frozen(kw_only=True)
+class RateFormat(TableFormat):
+    """`kind` is "zero_rate" to say that a column headed only Rate or Yield holds zero rates."""
+
+    kind: str | None = attrs.field(default=None, validator=checks.optional(checks.one_of("zero_rate")))
 
 
 def read_discount_curve(source: Source, date: DateLike | None = None, **layout: Any) -> DiscountCurve:
     """A table with `time` (years), `tenor` or `date`, and `factor` or `zero_rate` (continuously compounded).
 
     Dates count from `date`, which also picks the curve in a table of several days' curves. A tenor counts as its
-    months over twelve, or its days over 365.
+    months over twelve, or its days over 365. A column headed only `Rate` or `Yield` needs `kind="zero_rate"`.
     """
-    start = optional_date(date)
+    return discount_curve(source, optional_date(date), RateFormat(**layout))
+
+
+def discount_curve(source: Source, start: dt.date | None, layout: RateFormat) -> DiscountCurve:
     points: dict[float, float] = {}
-    with Table(source, TableFormat(**layout)) as table:
+    with Table(source, layout) as table:
         table.find_header(_VOCABULARY, others_allowed=True)
-        _refuse_other_rates(table)
+        find_zero_rates(table, layout.kind)
         when = _first_present(table, _TIMES)
-        what = _first_present(table, _VALUES)
+        what = "zero_rate" if layout.kind and "zero_rate" in table.columns else _first_present(table, _VALUES)
         rows = list(table)
         if _is_history(rows, when):
             rows = _rows_of_day(rows, start)
             table.report_unused([when, what, "date"])
         else:
+            when = "date" if _is_term_beside_maturities(table, when) else when
             table.report_unused([when, what])
+            if start:
+                table.check_title_date(start)
         for row in rows:
             time = _years(row, when, start)
             factor = _factor(row, what, time)
@@ -52,22 +68,6 @@ def read_discount_curve(source: Source, date: DateLike | None = None, **layout: 
                     raise InputError(f"the time {time:g} already has another value; keep one")
     with checks.located(table.name):
         return DiscountCurve(sorted(points), [points[time] for time in sorted(points)])
-
-
-def _refuse_other_rates(table: Table) -> None:
-    if table.columns.keys() & set(_VALUES):
-        return
-    if "other_rate" in table.columns:
-        heading = table.header[table.columns["other_rate"]]
-        raise InputError(
-            f"{table.name}: the column {heading!r} is not known to hold zero rates. {_NOT_CONVERTED}; give discount "
-            "factors under 'factor', or, if these are continuously compounded zero rates, head them 'zero_rate'"
-        )
-    if any(map(cells.tenor, table.header)):
-        raise InputError(
-            f"{table.name} has tenors across, as tables of par yields do. {_NOT_CONVERTED}; list the tenors down "
-            "a column 'tenor', with 'factor' or a continuously compounded 'zero_rate' beside it"
-        )
 
 
 def _first_present(table: Table, names: tuple[str, ...]) -> str:
@@ -84,6 +84,14 @@ def _is_history(rows: list[TableRow], when: str) -> bool:
     points = {(row.cell("date"), row.cell(when)) for row in rows}
     days = {day for day, _ in points}
     return "" not in days and 1 < len(days) < len(points)
+
+
+def _is_term_beside_maturities(table: Table, when: str) -> bool:
+    """Dates that differ from row to row say more exactly what a column headed Term says."""
+    if when != "tenor" or "date" not in table.columns:
+        return False
+    is_term = cells.key(table.header[table.columns[when]]).startswith("term")
+    return is_term and len(set(table.column(table.columns["date"]))) > 1
 
 
 def _rows_of_day(rows: list[TableRow], day: dt.date | None) -> list[TableRow]:
@@ -112,10 +120,16 @@ def _factor(row: TableRow, column: str, time: float) -> float:
 
 def _years(row: TableRow, column: str, start: dt.date | None) -> float:
     if column == "time":
-        in_months = row.table.units.get(row.table.columns[column]) == "months"
-        return row.number(column) / (12 if in_months else 1)
+        position = row.table.columns[column]
+        unit = row.table.units.get(position)
+        time = row.number(column)
+        if unit is None and not tenors.may_be_years(row.table.bare_tenors(position)):
+            row.note(
+                "the time is taken for years; head the column 'Time (years)', 'Time (months)' or 'Time (days)'"
+            )
+        return time / PER_YEAR[unit or "years"]
     if column == "tenor":
-        if (days := cells.tenor_days(row.cell(column))) is not None:
+        if (days := tenors.days(row.cell(column))) is not None:
             return days / DAYS_A_YEAR
         if (years := row.years(column)) is not None:
             return years

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ...kernel import InputError, checks
-from .cells import Cell, Measured, UnsavedFormula
+from .cells import Cell, Labelled, Measured, UnsavedFormula
 from .workbooks import Sheet
 
 MAX_FILE_BYTES = 200_000_000
@@ -173,7 +173,7 @@ def _tidy(rows: Iterable[tuple[int, Iterable[Any]]], max_rows: int) -> Grid:
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, Measured | UnsavedFormula):
+    if isinstance(value, Measured | Labelled | UnsavedFormula):
         return value
     if value is None or value is pd.NaT or value is pd.NA:
         return ""

@@ -4,12 +4,12 @@ import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from . import cells
+from . import cells, tenors
 from .cells import Cell
 
 _UNITS = {
     "decimal": "decimal", "percent": "percent", "pct": "percent", "bp": "bp", "bps": "bp", "basis_points": "bp",
-    "years": "years", "yrs": "years", "y": "years", "months": "months",
+    "years": "years", "yrs": "years", "y": "years", "months": "months", "days": "days",
 }  # fmt: skip
 _ENDS_IN_UNIT = re.compile(rf"(.+?)(?:_in)?_({'|'.join(_UNITS)})")
 _TIME_COLUMNS = ("tenor", "time")
@@ -52,6 +52,7 @@ class Vocabulary:
             word = word.replace("_", "")
             name = self._names.get(word) or self._loose_names.get(word)
             if name and (its_unit is None or (its_unit in cells.UNITS) != (name in _TIME_COLUMNS)):
+                its_unit = "years" if word == "years" else its_unit
                 return Heading(name, its_unit, is_loose=word not in self._names)
         return None
 
@@ -63,7 +64,7 @@ class Vocabulary:
         return len(self.names(row)) + (sum(map(self._is_tenor, row)) > 1)
 
     def _is_tenor(self, cell: Cell) -> bool:
-        return "tenor" in self.known and cells.tenor(cell) is not None
+        return "tenor" in self.known and tenors.standard(cell) is not None
 
     def is_header(self, row: list[Cell]) -> bool:
         """Whether the row can be nothing else: it names two columns, and has no value."""

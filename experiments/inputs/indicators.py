@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...kernel import InputError, checks
 from . import cells
+from .formats import TableFormat
 from .grids import Source
 from .headings import Vocabulary
 from .rows import TableRow
-from .tables import Table, TableFormat
+from .tables import Table
 
 _COLUMNS = ["date", "name", "dealer", "bid", "ask"]
 

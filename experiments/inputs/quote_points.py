@@ -11,6 +11,7 @@ from .rows import TableRow
 from .vendors import Entry
 
 _USUAL_COUPON = 0.01
+_HIGHEST_STANDARD_COUPON = 0.1
 _coupon = checks.Range("a decimal below 0.5, or have its unit, as in 100bp or 1%", 0, 0.5)
 _upfront = checks.Range("a decimal from -1 to 1; for points or basis points, set the option unit", -1, 1)
 
@@ -31,9 +32,14 @@ def is_gap(entry: Entry) -> bool:
     for cell in map(entry.row.cell, entry.columns):
         is_dashed = entry.kind.endswith("spread") and cells.is_dash(cell)
         is_holiday = entry.in_series and str(cell).upper() == "#N/A"
-        if not (cells.is_missing(cell) or is_dashed or is_holiday):
+        if not (cells.is_missing(cell) or is_dashed or is_holiday or _is_unavailable(entry.row, cell)):
             return False
     return True
+
+
+def _is_unavailable(row: TableRow, cell: cells.Cell) -> bool:
+    """In a scenario, a vendor's error for a value that it lacks counts as no value."""
+    return row.table.in_scenario and str(cell).upper().startswith(("#N/A", "$$ER"))
 
 
 def note_gap(entry: Entry) -> None:
@@ -67,6 +73,11 @@ def read_points(group: list[Entry], date: dt.date, coupon: float | None, roll: s
         if entry.kind == "par_spread":
             entry.row.note(f"used though not at the coupon {coupon:g}, on which a par spread does not depend")
             matching.append((entry, contract))
+        elif entry.kind == "quoted_spread" and entry.row.table.in_scenario:
+            entry.row.note(
+                f"used at its own coupon of {contract.coupon:g}, though the option coupon is {coupon:g}"
+            )
+            matching.append((entry, contract))
         elif covered:
             entry.row.note(f"not used, and no other row has that tenor at the coupon {coupon:g}")
         else:
@@ -74,14 +85,20 @@ def read_points(group: list[Entry], date: dt.date, coupon: float | None, roll: s
                 raise InputError(
                     f"it is {contract.coupon:g}, but the option coupon is {coupon:g}; give one of the two"
                 )
-    return _by_maturity([_point(entry, contract) for entry, contract in matching])
+    return _by_maturity([_point(entry, contract) for entry, contract in matching], group[0].kind)
 
 
 def _contract(
     entry: Entry, date: dt.date, tenor: str | dt.date, given: float | None, roll: str
 ) -> StandardCDS:
     row = entry.row
-    coupon = row.number("coupon") if _is_given(row, "coupon") else given
+    try:
+        coupon = _written_coupon(row) if _is_given(row, "coupon") else given
+    except InputError:
+        if not (row.table.in_scenario and entry.kind == "par_spread"):
+            raise
+        row.note("the coupon cannot be read, and is not used, since a par spread does not depend on it")
+        coupon = given
     if coupon is None:
         if not entry.kind.endswith("spread"):
             raise InputError(
@@ -94,7 +111,24 @@ def _contract(
         return StandardCDS(date, tenor, _coupon.number("the coupon", coupon), roll)
 
 
+def _written_coupon(row: TableRow) -> float:
+    """A bare coupon is a decimal. The option `unit` reaches only one that is too high for that, as 0.25 is."""
+    coupon = row.number("coupon")
+    is_bare = cells.is_bare_number(row.cell("coupon")) and row.table.columns["coupon"] not in row.table.units
+    if is_bare and coupon > _HIGHEST_STANDARD_COUPON:
+        unit = row.table.rate_unit
+        if unit == "percent" or (unit == "bp" and coupon > 1):
+            coupon = row.number("coupon", unit)
+        if coupon < 0.5:
+            row.note(f"the coupon is read as {1e4 * coupon:g} bp; to be sure, write it like 25bp or 1%")
+    with row.located():
+        return _coupon.number("the coupon", coupon)
+
+
 def _is_given(row: TableRow, column: str) -> bool:
+    if column != "coupon" and _is_unavailable(row, row.cell(column)):
+        row.note(f"the error value under {column!r} is taken for an empty cell")
+        return False
     if cells.is_dash(row.cell(column)):
         row.note(f"the dash under {column!r} is taken for an empty cell")
         return False
@@ -116,12 +150,18 @@ def _point(entry: Entry, contract: StandardCDS) -> Point:
     return Point(contract, values, recovery, row)
 
 
-def _by_maturity(points: list[Point]) -> list[Point]:
+def _by_maturity(points: list[Point], kind: str) -> list[Point]:
     found: dict[dt.date, Point] = {}
     for point in points:
         earlier = found.setdefault(point.contract.maturity, point)
-        if earlier.values != point.values:
-            same_coupon = earlier.contract.coupon == point.contract.coupon
+        same_coupon = earlier.contract.coupon == point.contract.coupon
+        is_same_number = earlier.values == point.values
+        # At two coupons, one number is two prices, unless it is a par spread.
+        if is_same_number and (same_coupon or kind == "par_spread"):
+            continue
+        if is_same_number and point.row.table.in_scenario:
+            point.row.note("not used, since an earlier row has that tenor; pick one with the option coupon")
+        else:
             cure = "keep one" if same_coupon else "pick one with the option coupon"
             with point.row.located():
                 raise InputError(

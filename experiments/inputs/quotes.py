@@ -21,10 +21,11 @@ from ...kernel import (
 )
 from ...kernel.arrays import Array
 from ...kernel.dates import ROLL_MONTHS, market_roll, optional_date
-from . import cells
+from . import cells, tenors
+from .formats import TableFormat
 from .grids import Source
 from .quote_points import is_gap, note_gap, read_points
-from .tables import Table, TableFormat, listed
+from .tables import Table, listed
 from .vendors import KINDS, Entry, entries, standard
 
 _NAMES = ("name", "short_name", "red_code")
@@ -33,7 +34,7 @@ _text = checks.instance_of(str | None, "text")
 
 
 def _standard_tenor(value: Any) -> str | None:
-    tenor = None if value is None else cells.tenor(value)
+    tenor = None if value is None else tenors.standard(value)
     if value is not None and tenor is None:
         raise InputError(f"tenor is {checks.shown(value)}; write it like 6M or 5Y")
     return tenor
@@ -205,6 +206,7 @@ def _groups(table: Table, selection: Selection) -> dict[CurveKey, list[Entry]]:
             chosen = _matching(table, chosen, option, wanted)
     groups: dict[CurveKey, list[Entry]] = defaultdict(list)
     dates: set[dt.date] = set()
+    on_the_day: list[Entry] = []
     for each in chosen:
         try:
             key = _key(each, selection)
@@ -218,6 +220,7 @@ def _groups(table: Table, selection: Selection) -> dict[CurveKey, list[Entry]]:
         dates.add(key.date)
         if selection.date not in (None, key.date):
             continue
+        on_the_day.append(each)
         if each.in_series and is_gap(each):
             note_gap(each)
         else:
@@ -229,18 +232,35 @@ def _groups(table: Table, selection: Selection) -> dict[CurveKey, list[Entry]]:
     if not groups:
         day = f" on {selection.date}" if selection.date else ""
         raise InputError(f"{table.name} has no quotes{day}; its dates run from {min(dates)} to {max(dates)}")
+    if selection.date and chosen[0].date is None:
+        table.check_title_date(selection.date)
+    if selection.date and chosen[0].in_series:
+        _report_absent_series(table, chosen, on_the_day, selection)
     return groups
+
+
+def _report_absent_series(
+    table: Table, chosen: list[Entry], on_the_day: list[Entry], selection: Selection
+) -> None:
+    present = {each.columns for each in on_the_day}
+    absent = {
+        each.columns: f"{each.labels['name']} {each.tenor}"
+        for each in chosen
+        if each.columns not in present and selection.tenor in (None, each.tenor)
+    }
+    if absent:
+        checks.warn(f"{table.name} has no quote on {selection.date} for {listed(absent.values())}")
 
 
 def _read(key: CurveKey, group: list[Entry], selection: Selection) -> Quotes:
     first = group[0]
     if selection.tenor is not None:
-        tenors = [str(each.tenor or each.row.tenor("tenor")) for each in group]
-        group = [each for each, tenor in zip(group, tenors, strict=True) if tenor == selection.tenor]
+        found = [str(each.tenor or each.row.tenor("tenor")) for each in group]
+        group = [each for each, tenor in zip(group, found, strict=True) if tenor == selection.tenor]
         if not group:
             with first.row.located():
                 raise InputError(
-                    f"this curve has no tenor {selection.tenor}; choose from {listed(dict.fromkeys(tenors))}"
+                    f"this curve has no tenor {selection.tenor}; choose from {listed(dict.fromkeys(found))}"
                 )
     points = read_points(group, key.date, selection.coupon, selection.roll or market_roll(key.date))
     if not points:

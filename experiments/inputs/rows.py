@@ -7,11 +7,16 @@ from typing import TYPE_CHECKING
 import attrs
 
 from ...kernel import InputError, checks
-from . import cells
+from ...kernel.dates import DAYS_A_YEAR
+from . import cells, tenors
 from .cells import Cell
 
 if TYPE_CHECKING:
     from .tables import Table
+
+PER_YEAR = {"years": 1, "months": 12, "days": DAYS_A_YEAR}
+# Upfronts and prices are quoted in points, which are hundredths of the notional.
+_POINTS = ("pt", "pts", "point", "points")
 
 
 @attrs.frozen
@@ -60,17 +65,39 @@ class TableRow:
         """A bare number is in its heading's unit, or else in `unit`; with neither it is refused."""
         cell = self.cell(column)
         stated = self.table.units.get(self._position(column))
+        unit = stated if stated in cells.UNITS else unit
         with self.located(column):
             if cells.is_missing(cell):
                 raise InputError("the cell is empty; give a number")
+            if isinstance(cell, cells.Labelled):
+                cell = self._with_label(cell, column, is_amount)
             if is_amount:
                 self.table.check_currency(cell)
+            elif self.table.titles and unit and not stated and cells.is_bare_number(cell):
+                self.table.check_title_unit(column, unit)
             decimal = self.table.decimal(cell, is_amount)
-            if not is_amount and not self.table.layout.decimal and cells.has_lone_group(cell, decimal):
-                self.note(
-                    f"a number is read as thousands, since other cells have the decimal mark {decimal!r}"
-                )
-            return cells.number(cell, decimal, stated if stated in cells.UNITS else unit, is_amount)
+            if not self.table.layout.decimal:
+                self._note_doubtful_mark(cell, decimal, is_amount)
+            return cells.number(cell, decimal, unit, is_amount)
+
+    def _with_label(self, cell: cells.Labelled, column: str | int, is_amount: bool) -> float:
+        """A word in the cell's format is honoured, or else reported."""
+        heading = cells.key(self.table.header[self._position(column)])
+        if cell.label in _POINTS and ("upfront" in heading or "price" in heading):
+            return cells.Measured(cell, "percent")
+        if cell.label in ("pct", "percent"):
+            return cells.Measured(cell, "percent")
+        if not (is_amount and cell.is_multiple):
+            self.note(f"the {cell.label!r} that a cell's format shows is not applied to its number")
+        return cell
+
+    def _note_doubtful_mark(self, cell: Cell, decimal: str | None, is_amount: bool) -> None:
+        if not is_amount and cells.has_lone_group(cell, decimal):
+            self.note(
+                f"a number is read as thousands, the decimal mark being {decimal!r}; set the option decimal"
+            )
+        if is_amount and decimal == "." and cells.has_three_decimals(cell):
+            self.note("the point in an amount is read as a decimal mark; set the option decimal")
 
     def amount(self, column: str | int) -> float:
         """A sum of money. The dash of accounts is zero."""
@@ -89,21 +116,29 @@ class TableRow:
 
     def years(self, column: str | int) -> float | None:
         """A tenor written as a bare number, in years; None if the cell is anything else."""
-        if not cells.is_bare_tenor(self.cell(column)):
+        if not tenors.is_bare(self.cell(column)):
             return None
         number = self.number(column)
-        with self.located(column):
-            if (unit := self.table.bare_tenor_unit(self._position(column))) is None:
+        position = self._position(column)
+        if unit := self.table.units.get(position):
+            return number / PER_YEAR[unit]
+        numbers = self.table.bare_tenors(position)
+        cure = (
+            "write it like 6M or 5Y, or head the column 'Tenor (years)', 'Tenor (months)' or 'Tenor (days)'"
+        )
+        if not tenors.may_be_years(numbers):
+            with self.located(column):
                 raise InputError(
-                    f"the tenor {number:g} has no unit, and the column does not look like years; "
-                    "write it like 6M or 5Y, or head the column 'Tenor (months)' or 'Tenor (years)'"
+                    f"the tenor {number:g} has no unit, and the column does not look like years; {cure}"
                 )
-        return number / 12 if unit == "months" else number
+        if not tenors.show_years(numbers):
+            self.note(f"the tenor has no unit, and is taken for years; {cure}")
+        return number
 
     def tenor(self, column: str | int) -> str | dt.date:
         """A tenor such as 5Y, or a maturity date."""
         years = self.years(column)
-        if tenor := cells.tenor(self.cell(column) if years is None else f"{round(12 * years, 6):g}M"):
+        if tenor := tenors.standard(self.cell(column) if years is None else f"{round(12 * years, 6):g}M"):
             return tenor
         if years is not None or len(self.text(column)) < 5:
             with self.located(column):

@@ -1,45 +1,25 @@
 """The one reader of tables: CSV, xlsx or a DataFrame."""
 
+import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
-from typing import Any
 
-import attrs
 import pandas as pd
 
 from ...kernel import InputError, checks
-from . import cells
+from . import cells, tenors
 from .cells import Cell
+from .formats import TableFormat
 from .grids import MAX_CELLS, ROWS_ABOVE_HEADER, Source, read_grid
 from .headings import Vocabulary
 from .rows import TableRow
+from .titles import Title
 
 _FOOTNOTE = re.compile(
     r"(sources?|notes?|disclaimer)\s*:|[*#©]\s|(generated|exported|downloaded) ", re.IGNORECASE
 )
-_SCALE = re.compile(r"thousand|million|billion|\b(mm?|mn|bn|000s?)\b", re.IGNORECASE)
-
-
-@attrs.frozen(kw_only=True)
-class TableFormat:
-    """Options that settle what a file leaves open.
-
-    `unit` is that of bare spreads and rates: "decimal", "percent" or "bp". `decimal` is "." or ",".
-    `day_first` says how to read 03/04/2024. `sheet` picks one of a workbook's.
-    """
-
-    unit: str | None = attrs.field(default=None, validator=checks.optional(checks.one_of(*cells.UNITS)))
-    decimal: str | None = attrs.field(default=None, validator=checks.optional(checks.one_of(".", ",")))
-    day_first: bool | None = attrs.field(
-        default=None, validator=checks.instance_of(bool | None, "true or false")
-    )
-    sheet: str | None = attrs.field(default=None, validator=checks.instance_of(str | None, "a sheet's name"))
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in attrs.fields(TableFormat)}
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -56,6 +36,7 @@ class Table:
 
     def __init__(self, source: Source, layout: TableFormat | None = None, max_rows: int = MAX_CELLS) -> None:
         self.layout = layout or TableFormat()
+        self.in_scenario = self.layout._in_scenario
         self.name = "the DataFrame" if isinstance(source, pd.DataFrame) else str(source)
         self.grid, self._delimiter = read_grid(source, self.layout.sheet, max_rows)
         if not self.grid:
@@ -64,6 +45,7 @@ class Table:
         # The units that headings give, by position.
         self.units: dict[int, str] = {}
         self.header: list[Cell] = []
+        self.titles: list[Title] = []
         # Where a table of many names reports a malformed row, instead of raising.
         self.problems: list[str] | None = None
         self._body = self.grid
@@ -71,7 +53,7 @@ class Table:
         self._vocabulary = Vocabulary(())
         self._notes: dict[str, set[int]] = defaultdict(set)
         self._day_orders: dict[int, bool | None] = {}
-        self._bare_tenor_units: dict[int, str | None] = {}
+        self._bare_tenors: dict[int, set[float]] = {}
         self._currency: str | None = None
         self._spellings: dict[tuple[str, str], str] = {}
 
@@ -100,7 +82,10 @@ class Table:
         # A header directly above is a title, but one with rows of its own starts another table.
         for earlier, values in self.grid[: max(index - 1, 0)]:
             has_required = bool(required) and set(required) <= vocabulary.names(values)
-            if has_required or vocabulary.is_header(values):
+            is_preamble = self.in_scenario and not vocabulary.names(values) & vocabulary.names(
+                self.grid[index][1]
+            )
+            if has_required or (vocabulary.is_header(values) and not is_preamble):
                 raise self._second_header(earlier, line)
         self.start_at(index)
         self._name_columns(line, others_allowed)
@@ -124,8 +109,29 @@ class Table:
             title = str(filled[0])
             if title.lower().startswith("sep="):
                 continue
-            if len(filled) > 1 or _SCALE.search(title) or self._vocabulary.heading(title):
+            self.titles.append(Title(line, " ".join(map(str, filled))))
+            if len(filled) > 1 or self._vocabulary.heading(title):
                 self.note(line, f"not used, being above the header in row {self._header_line}")
+            elif self.titles[-1].has_scale:
+                self.note(line, f"the scale in {title!r} is not applied; write amounts in full, or like 1.5m")
+
+    def check_title_unit(self, column: str | int, unit: str) -> None:
+        """Report a title that gives another unit than the one in which a column's bare numbers are read."""
+        name = column if isinstance(column, str) else ""
+        for title in self.titles:
+            if title.units and unit not in title.units and title.speaks_of(name, list(self.columns)):
+                self.note(
+                    title.line,
+                    f"the unit in {title.text!r} is not applied, and bare numbers are read as {unit}; "
+                    f"set the option unit, or put ({title.units[0]}) in the heading",
+                )
+
+    def check_title_date(self, day: dt.date) -> None:
+        """Report the titles' dates if none is `day`, for which a table without dates is read."""
+        dated = [title for title in self.titles if title.dates()]
+        if not any(day in title.dates() for title in dated):
+            for title in dated:
+                self.note(title.line, f"the title says {title.text!r}, but the table is used for {day}")
 
     def _name_columns(self, line: int, others_allowed: bool) -> None:
         loose = []
@@ -232,6 +238,8 @@ class Table:
         # show the point, and one of 27.615 is in doubt if they show the comma.
         has_group = ("," if mark == "." else ".") in str(cell)
         if self._delimiter == "," and has_group and not is_amount and self._marks != {"."}:
+            return mark if self.in_scenario else None
+        if not self._marks and cells.has_three_decimals(cell) and cells.currency(cell):
             return None
         return mark
 
@@ -248,13 +256,12 @@ class Table:
             self._day_orders[position] = cells.day_order(self.column(position))
         return self._day_orders[position] if self.layout.day_first is None else self.layout.day_first
 
-    def bare_tenor_unit(self, position: int) -> str | None:
-        """Years, unless the heading says months. None where the numbers look like months or days."""
-        if position not in self._bare_tenor_units:
-            bare = {cell for cell in self.column(position) if cells.is_bare_tenor(cell)}
-            numbers = [cells.number(cell, self.decimal(cell, False)) for cell in bare]
-            self._bare_tenor_units[position] = "years" if cells.look_like_years(numbers) else None
-        return self.units.get(position) or self._bare_tenor_units[position]
+    def bare_tenors(self, position: int) -> set[float]:
+        """The plain numbers in a column of tenors."""
+        if position not in self._bare_tenors:
+            bare = {cell for cell in self.column(position) if tenors.is_bare(cell)}
+            self._bare_tenors[position] = {cells.number(cell, self.decimal(cell, False)) for cell in bare}
+        return self._bare_tenors[position]
 
     def check_currency(self, cell: Cell) -> None:
         if found := cells.currency(cell):

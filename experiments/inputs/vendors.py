@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...kernel import InputError, checks
-from . import cells
+from . import cells, lookalikes, tenors
 from .cells import Cell
 from .grids import ROWS_ABOVE_HEADER
 from .headings import Vocabulary, split_unit
@@ -97,9 +97,9 @@ def entries(table: Table, kind: str | None, tenor: str | None) -> Iterator[Entry
             return _securities_across(table, index, kind)
     index = table.header_index(_VOCABULARY)
     named = _VOCABULARY.names(early[index])
-    tenors = [its_tenor for _, its_tenor in _tenors_across(early[index]).values()]
+    across = [its_tenor for _, its_tenor in _tenors_across(early[index]).values()]
     # One heading such as 3M, among others, is a company if the option gives another tenor.
-    has_tenors = len(tenors) > 1 or (bool(tenors) and tenor in (None, *tenors))
+    has_tenors = len(across) > 1 or (bool(across) and tenor in (None, *across))
     first_dated = next((place for place, values in enumerate(early) if _is_dated(values)), 0)
     if has_tenors or not first_dated or named & {"tenor", *_QUOTES} or named >= {"name", "date"}:
         return _rows(table, kind, tenor)
@@ -124,7 +124,7 @@ def _tenors_across(header: list[Cell]) -> dict[int, tuple[str, str]]:
         for position, cell in enumerate(header)
         if re.fullmatch(r"\d+([.,]\d+)?", str(cell))
     }
-    if len(years) < 2 or not cells.look_like_years(list(years.values())):
+    if len(years) < 2 or not tenors.may_be_years(list(years.values())):
         return {}
     return {position: across for position, each in years.items() if (across := _across(f"{each:g}Y"))}
 
@@ -133,7 +133,7 @@ def _across(cell: Cell) -> tuple[str, str] | None:
     """The kind and tenor in a heading such as "5 Yr" or "Spread5y"."""
     text = re.sub(r"[\s_()-]", "", _UNIT_ENDING.sub("", cells.normal(str(cell))).lower())
     found = _ACROSS.fullmatch(text)
-    if found and (tenor := cells.tenor(found[2])):
+    if found and (tenor := tenors.standard(found[2])):
         return _ACROSS_WORDS[found[1] or found[3]], tenor
     return None
 
@@ -184,11 +184,20 @@ def _kind(table: Table, present: set[str], wanted: str | None) -> str:
 
 def _rows(table: Table, wanted: str | None, tenor: str | None) -> Iterator[Entry]:
     table.find_header(_VOCABULARY, others_allowed=True)
+    if table.in_scenario:
+        _drop_caption(table)
     columns = _quote_columns(table, tenor)
     kind = _kind(table, {each.kind for each in columns}, wanted)
     chosen = [each for each in columns if each.kind in (SIDES if kind == "bid_ask" else (kind,))]
     if kind == "par_spread" or not chosen:
         chosen += [each for each in columns if each.kind == "spread"]
+    if chosen[0].place == "spread":
+        lookalikes.refuse_widths(table)
+    elif isinstance(chosen[0].place, int):
+        places = [int(each.place) for each in chosen]
+        lookalikes.check_bare_tenors(table, places)
+        if wanted is None:
+            lookalikes.check_yields(table, places)
     # Columns that the option kind passes over were left out on purpose.
     table.report_unused([*_TERMS, *(each.place for each in (columns if wanted else chosen))])
     date = "date" if "date" in table.columns else None
@@ -202,6 +211,16 @@ def _rows(table: Table, wanted: str | None, tenor: str | None) -> Iterator[Entry
             yield Entry(row, labels, date, chosen[0].tenor, kind, SIDES, unit)
         else:
             yield from (Entry(row, labels, date, each.tenor, kind, (each.place,), unit) for each in chosen)
+
+
+def _drop_caption(table: Table) -> None:
+    """A column such as Issuer that has one name, on some rows only, is a caption. It is reported as unused."""
+    position = table.columns.get("name")
+    heading = None if position is None else _VOCABULARY.heading(table.header[position])
+    if position is None or heading is None or not heading.is_loose:
+        return
+    if len(set(table.column(position))) <= 1 and any(row.cell(position) == "" for row in table):
+        del table.columns["name"]
 
 
 def _security(cell: Cell) -> dict[str, str] | None:
@@ -256,7 +275,7 @@ def _series_entries(
         )
     for series, described in labelled.items():
         labels = {label: text for label, text in described.items() if label != "tenor"}
-        tenor = cells.tenor(described["tenor"])
+        tenor = tenors.standard(described["tenor"])
         for row in columns.rows:
             value = row.cell(series.values)
             is_undated = series.dates is not None and not cells.is_date(row.cell(series.dates))

@@ -5,18 +5,16 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from itertools import repeat
 from typing import Any
 
 from ...kernel import InputError
-from .cells import Measured, UnsavedFormula
+from .cells import UnsavedFormula
+from .number_formats import as_shown
 
 _CHUNK_BYTES = 4_000_000
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
-# The parts of a number format that are shown as they stand, or that only pad or colour.
-_LITERAL = re.compile(r'"[^"]*"|\\.|[_*].|\[[^\]]*\]')
 
 
 @contextmanager
@@ -103,8 +101,8 @@ class Sheet:
             is_empty = cell.value is None and cell.data_type != "str"  # "str" marks a result of no text
             if is_empty or (cell.value == 0 and self._is_uncalculated):
                 return UnsavedFormula(getattr(typed, "text", typed))
-        if type(cell.value) in (int, float) and (unit := _unit_shown(cell.number_format or "")):
-            return Measured(cell.value, unit)
+        if type(cell.value) in (int, float):
+            return as_shown(cell.value, cell.number_format or "")
         return cell.value
 
 
@@ -118,14 +116,3 @@ def _chosen(book: Any, name: str | None) -> Any:
             f"it has the sheets {[sheet.title for sheet in choices]}; name one with the option sheet"
         )
     return book[name]
-
-
-@lru_cache(maxsize=256)
-def _unit_shown(number_format: str) -> str | None:
-    """A true % shows a decimal times 100. One in quotation marks is only a label on the number as it is."""
-    if "%" in _LITERAL.sub("", number_format):
-        return "decimal"
-    labels = "".join(part for part in _LITERAL.findall(number_format) if part[0] in '"\\')
-    if "%" in labels:
-        return "percent"
-    return "bp" if "bp" in labels.replace("\\", "").lower() else None

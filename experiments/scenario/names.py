@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -17,6 +17,8 @@ LOADINGS = ("loadings", "stock_loadings", "default_loadings")
 
 @attrs.frozen(kw_only=True)
 class _QuoteFile(Selection):
+    _in_scenario: ClassVar[bool] = True
+
     file: str
     distortion: str = "minmaxvar"
     shape: str = "constant"

@@ -10,10 +10,11 @@ from ...kernel import InputError, checks
 from ...markets import Trade
 from ...markets.terms.market import MAX_AGENTS, MAX_TRADES
 from ..inputs import cells
+from ..inputs.formats import TableFormat
 from ..inputs.grids import Source
 from ..inputs.headings import Vocabulary
 from ..inputs.rows import TableRow
-from ..inputs.tables import Table, TableFormat
+from ..inputs.tables import Table
 from .building import Builder, arguments
 
 _TEXT_COLUMNS = ("name", "type")
@@ -22,6 +23,8 @@ _AMOUNTS = (
     "cash", "credit_line", "other_assets", "minimum_cash", "trade_size", "position_limit", "client_position",
 )  # fmt: skip
 _TOTALS = ("total", "totals", "sum", "grand_total", "subtotal", "subtotals", "sub_total")
+# Words that a row of sums may have in its name, and so may an agent.
+_WHOLES = {"all", "overall", "aggregate", "combined", "summe", "gesamt", "totale", "totaal", "somme", "suma"}
 _NOT_IN_CELLS = ("beliefs", "pricing", "inventory", "learning", "factor_weights", "clears_through")
 _PARTIES = ("buyer", "seller", "contract")
 
@@ -69,7 +72,8 @@ def _without_sums(table: Table) -> list[TableRow]:
     for row in table:
         name = cells.key(row.text("name"))
         is_plain = name in _TOTALS or "subtotal" in name.replace("_", "")
-        if not is_plain and not set(name.split("_")) & {*_TOTALS, "average", "mean"}:
+        says_total = is_plain or bool(set(name.split("_")) & {*_TOTALS, "average", "mean"})
+        if not says_total and not set(name.split("_")) & _WHOLES:
             rows.append(row)
             continue
         # An agent may be called "Total Return Fund", and have the cash of the one above it.
@@ -83,9 +87,17 @@ def _without_sums(table: Table) -> list[TableRow]:
                     f"{row.text('name')!r} looks like a row of sums; remove it, or rename the agent"
                 )
         else:
-            row.note(f"{row.text('name')!r} is taken for an agent; if it is a row of sums, remove it")
+            if says_total:
+                _note_kept(row)
             rows.append(row)
+    # Under any other name it may be chance, and among three agents it often is.
+    if len(rows) > 3 and _adds_up(rows[-1], rows[:-1]):
+        _note_kept(rows[-1])
     return rows
+
+
+def _note_kept(row: TableRow) -> None:
+    row.note(f"{row.text('name')!r} is taken for an agent; if it is a row of sums, remove it")
 
 
 def _adds_up(total: TableRow, rows: list[TableRow]) -> bool:
@@ -120,6 +132,10 @@ def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout
 
     `known` lists the names that a column may hold, so that a wrong one is reported with its row.
     """
+    return trades_in(source, known, TableFormat(**layout))
+
+
+def trades_in(source: Source, known: Mapping[str, Any] | None, layout: TableFormat) -> list[Trade]:
     spellings = {
         column: {cells.normal(name).lower(): name for name in names} | {name: name for name in names}
         for column, names in (known or {}).items()
@@ -138,7 +154,7 @@ def read_trades(source: Source, known: Mapping[str, Any] | None = None, **layout
         return str(found)
 
     trades = []
-    with Table(source, TableFormat(**layout), MAX_TRADES) as table:
+    with Table(source, layout, MAX_TRADES) as table:
         vocabulary = Vocabulary([*_PARTIES, "size", "price", "clearing"], {"notional": "size"})
         table.find_header(vocabulary, [*_PARTIES, "size"])
         for row in table:

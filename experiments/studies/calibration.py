@@ -16,8 +16,8 @@ from ..display.pages import image
 from ..display.style import MARKERS, axes_or_new, look, styled
 from ..inputs import cells
 from ..inputs.discounting import read_discount_curve
+from ..inputs.formats import TableFormat
 from ..inputs.quotes import CurveKey, Selection, select
-from ..inputs.tables import TableFormat
 from ..runs.storage import folders
 
 # Rates that stay outside this range of sizes were probably read in another file's unit.
@@ -126,7 +126,7 @@ def calibrate_file(
     shape: str,
     rate_options: Mapping[str, str] | None = None,
 ) -> Calibration:
-    """`rate` is a number or a file, and `rate_options` are that file's `unit`, `decimal` and `sheet`."""
+    """`rate` is a number or a file, and `rate_options` are that file's `unit`, `decimal`, `sheet` and `kind`."""
     book, fits = select(path, selection), {}
     days = sorted({key.date for key in book.curves})
     discounts = {day: _discount(rate, day, selection, rate_options or {}) for day in days}
@@ -145,10 +145,11 @@ def _discount(
 ) -> float | DiscountCurve:
     if Path(rate).suffix[1:].isalpha() or Path(rate).is_file():
         return _discount_curve(rate, day, selection, options)
-    if "sheet" in options:
-        raise InputError(
-            f"--rate-sheet is given, but --rate is the number {rate}; give a workbook, or leave it out"
-        )
+    for option, file in (("sheet", "a workbook"), ("kind", "a file")):
+        if option in options:
+            raise InputError(
+                f"--rate-{option} is given, but --rate is the number {rate}; give {file}, or leave it out"
+            )
     with checks.located("--rate"):
         layout = TableFormat(unit=options.get("unit"), decimal=options.get("decimal"))
         number = cells.number(rate, layout.decimal or ".", layout.unit or "decimal")
@@ -162,12 +163,12 @@ def _discount_curve(
     try:
         return read_discount_curve(file, day, day_first=selection.day_first, **options)
     except InputError as error:
-        asked = re.search(r"the option (unit|decimal|sheet)", str(error))
+        asked = re.search(r"the option (unit|decimal|sheet|kind)", str(error))
         if asked is None:
             raise
         option = asked[1]
         refusal = InputError(str(error).replace(asked[0], f"--rate-{option}"))
-    if option in options or getattr(selection, option) is None:
+    if option == "kind" or option in options or getattr(selection, option) is None:
         raise refusal
     try:
         curve = _discount_curve(file, day, selection, {**options, option: getattr(selection, option)})
