@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import attrs
 
@@ -13,13 +13,13 @@ from ...kernel.dates import as_date
 from ...kernel.models.curves import as_curve
 from ...markets import STANDARD_DAY, Agreement, Market, Phase, Shock, Trade, Trading
 from ...markets.terms.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
-from ..inputs.discounting import read_discount_curve
-from ..inputs.tables import TableFormat
+from ..inputs.discounting import RateFormat, discount_curve
+from ..inputs.formats import TableFormat
 from .building import Builder, arguments
 from .generators import Network, drawn_rows
 from .interdealer import ClientBook
 from .names import LOADINGS, Name
-from .rosters import agent_rows, read_trades
+from .rosters import agent_rows, trades_in
 
 Item = TypeVar("Item")
 SECTIONS = (
@@ -42,6 +42,15 @@ _OWN_SECTIONS = ("world", *SECTIONS)
 
 @attrs.frozen(kw_only=True)
 class _File(TableFormat):
+    _in_scenario: ClassVar[bool] = True
+
+    file: str
+
+
+@attrs.frozen(kw_only=True)
+class _RateFile(RateFormat):
+    _in_scenario: ClassVar[bool] = True
+
     file: str
 
 
@@ -67,8 +76,8 @@ class Assembly:
                     raise InputError(f"{key} is missing; add it")
             self._date, rate = as_date(self._settings["date"]), self._settings.pop("rate")
             if isinstance(rate, dict) and "file" in rate:
-                source = builder.build(_File, rate, "rate")
-                rate = read_discount_curve(builder.file(source.file), self._date, **source.options)
+                source = builder.build(_RateFile, rate, "rate")
+                rate = discount_curve(builder.file(source.file), self._date, source)
             self._rate = builder.nested(rate, "rate")
             as_curve(self._rate)
         builder.defaults = {"trade_date": self._date}
@@ -191,7 +200,7 @@ class Assembly:
             with checks.located(place):
                 if "file" in _table(table):
                     source = self._builder.instance(_File, table, {})
-                    yield from read_trades(self._builder.file(source.file), known, **source.options)
+                    yield from trades_in(self._builder.file(source.file), known, source)
                 elif "network" in table:
                     network, members, listed = networks[place]
                     yield from network.trades(members, listed)
