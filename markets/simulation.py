@@ -75,7 +75,6 @@ class Simulation:
     def _begin(self, state: State) -> None:
         self._phases = phases_of(state.layout.market)
         self._state = state
-        self._today = Today(state)
         self._recorder = Recorder(state)
         self._has_opened = False
         self._set_clock(0)
@@ -83,6 +82,7 @@ class Simulation:
     def _set_clock(self, day: float) -> None:
         """The clock holds nothing but the next day's steps, so a new one can always take over."""
         self._clock = Clock(day)
+        self._today = Today(self._state, self._clock)
         self._is_in_step = False
         self._is_running = False
         self._schedule_next_day()
@@ -91,7 +91,7 @@ class Simulation:
         if self.finished:
             return
         opening = self._recorder.openings
-        day = self._days[opening]
+        day = int(self._days[opening])
         steps = [partial(self._open, opening), *(partial(self._run_phase, phase) for phase in self._phases)]
         for step in steps:
             self._clock.call_on(day, BEFORE_PROCESSES, partial(self._take, step))
@@ -117,9 +117,10 @@ class Simulation:
 
     def _close(self) -> None:
         state = self._state
-        if state.agenda.take_recheck():
-            declare_insolvencies(state)
-            CloseOut().apply(state)
+        # What a user has done since settlement must not escape the day's checks.
+        if (touched := state.agenda.take_rechecks()).any():
+            declare_insolvencies(state, among=touched)
+        CloseOut().apply(state)
         self._recorder.observe(state)
         state.dues.close_day()
         if self.finished:
@@ -202,10 +203,13 @@ class Simulation:
             checks.warn(message)
         return record
 
-    def fork(self, shocks: Sequence[Shock] = (), seed: int | None = None) -> "Simulation":
+    def fork(
+        self, shocks: Sequence[Shock] = (), seed: int | None = None, *, phases: Sequence[Phase] | None = None
+    ) -> "Simulation":
         """A simulation of its own with the same past, and with `shocks` on days still to come.
 
-        Its future has the same random numbers too, unless `seed` draws a new one given that past.
+        Its future has the same random numbers too, unless `seed` draws a new one given that past. `phases`
+        replaces the day from now on.
         """
         self._require_pause("forked")
         checks.require("shocks", shocks, list | tuple, "a list of Shocks")
@@ -216,7 +220,9 @@ class Simulation:
                     f"the shock is on day {shock.day}, but it is already day {self.day}; move it later, or fork earlier"
                 )
         state = self._state
-        layout = state.layout.shocked(shocks) if shocks else state.layout
+        layout = state.layout
+        if shocks or phases is not None:
+            layout = layout.changed(shocks, self.market.phases if phases is None else phases)
         streams = state.streams
         if seed is not None:
             streams = (
@@ -224,8 +230,13 @@ class Simulation:
             )
         branch = object.__new__(type(self))
         vars(branch).update(vars(self))
-        branch._state = state.forked(layout, streams)
-        branch._today = Today(branch._state)
+        try:
+            branch._state = state.forked(layout, streams)
+            branch._phases = copy.deepcopy(self._phases) if phases is None else phases_of(layout.market)
+        except TypeError as error:
+            raise InputError(
+                f"a memory or a phase holds what cannot be copied ({error}); keep plain data there"
+            ) from error
         branch._recorder = copy.deepcopy(self._recorder)
         branch._set_clock(self._clock.now)
         return branch
@@ -238,7 +249,7 @@ class Simulation:
             )
 
     def _require_pause(self, verb: str) -> None:
-        if self._clock.has_live_process:
+        if self._clock.has_live_process and not self.finished:
             raise InputError(
                 f"a simulation cannot be {verb} while a process of yours is alive, as a generator cannot be copied; "
                 "start the process afterwards, or make it a Phase"
@@ -254,7 +265,7 @@ class Simulation:
 
     def __getstate__(self) -> dict[str, Any]:
         self._require_pause("pickled")
-        return vars(self) | {"_clock": self._clock.now}
+        return vars(self) | {"_clock": self._clock.now, "_today": None}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         vars(self).update(stored)

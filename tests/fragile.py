@@ -120,9 +120,11 @@ def assert_same(found, expected, rounding=0.0):
         elif field.name == "names":
             assert all(np.array_equal(one[name].default_time, other[name].default_time) for name in other)
         elif isinstance(other, dict):
-            assert one.keys() == other.keys()
-            for key in other:
-                np.testing.assert_allclose(one[key], other[key], rtol=0, atol=rounding, err_msg=str(key))
+            assert rounding or one.keys() == other.keys()
+            for key in one.keys() | other.keys():  # a flow of rounding size may be on one side alone
+                np.testing.assert_allclose(
+                    one.get(key, 0.0), other.get(key, 0.0), rtol=0, atol=rounding, err_msg=str(key)
+                )
         elif isinstance(other, np.ndarray):
             np.testing.assert_allclose(one, other, rtol=0, atol=rounding)
         else:

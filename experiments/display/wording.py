@@ -5,7 +5,7 @@ import math
 MEANINGS = {
     "reference_defaults": "Reference names that default",
     "agent_defaults": "Agents that fail",
-    "exogenous_defaults": "Failures by an agent's own hazard",
+    "exogenous_defaults": "Failures by an agent's own hazard, or by a shock",
     "illiquid_defaults": "Failures by a missed payment",
     "insolvent_defaults": "Failures by negative equity",
     "credit_loss": "Lost through counterparties' defaults",

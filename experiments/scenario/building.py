@@ -93,6 +93,9 @@ class Builder:
         values = dict(table)
         if "type" in values or kind in _FAMILIES:
             kind = self.subclass(kind, values.pop("type", None))
+        if inspect.isabstract(kind):
+            missing = " and ".join(sorted(getattr(kind, "__abstractmethods__", ())))
+            raise InputError(f"{kind.__name__} does not define {missing}; add that to the class")
         accepted = arguments(kind)
         values = {key: value for key, value in defaults.items() if key in accepted} | values
         for key in values:

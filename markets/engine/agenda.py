@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents import Order
+from ...kernel.arrays import Mask
 from ...kernel.randomness import Streams
 from .layout.layout import Layout
 
@@ -33,7 +34,7 @@ class Agenda:
         self._orders: dict[int, list[WaitingOrder]] = {}
         # The sets to close, by opening and then by path.
         self._close_outs: dict[int, dict[int, set[int]]] = {}
-        self._has_recheck = False
+        self._rechecks = np.zeros((len(layout.agents), streams.count), dtype=bool)
         self._has_ended = False
         self.draw_visits(streams, 0.0)
 
@@ -45,14 +46,14 @@ class Agenda:
     def end(self) -> None:
         self._has_ended = True
 
-    def add_recheck(self) -> None:
-        """Look again for insolvencies and close-outs before the day is recorded."""
-        self._has_recheck = True
+    def add_recheck(self, agent: int, paths: Mask) -> None:
+        """Look again at an agent's solvency on some paths before the day is recorded."""
+        self._rechecks[agent] |= paths
 
-    def take_recheck(self) -> bool:
-        was_asked = self._has_recheck
-        self._has_recheck = False
-        return was_asked
+    def take_rechecks(self) -> Mask:
+        """Agents by paths."""
+        rechecks, self._rechecks = self._rechecks, np.zeros_like(self._rechecks)
+        return rechecks
 
     def draw_visits(self, streams: Streams, time: float) -> None:
         """Start every agent's arrivals at `time`. They are a Poisson process, which has no memory to lose."""

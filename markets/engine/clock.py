@@ -27,6 +27,10 @@ class Clock(simpy.Environment):
 
     def run_through(self, day: float) -> None:
         """Unlike `run`, this includes the events of `day` itself."""
+        if day > self.now:
+            _Step(
+                self, day - self.now, AFTER_PROCESSES
+            )  # brings the time up to a day on which nothing happens
         while self.peek() <= day:
             self.step()
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernel.arrays import Mask
 from .balances.ledger import EVERY_PATH
 from .log import Cause
 from .state import State
@@ -24,13 +25,21 @@ def declare(state: State, failures: Iterable[Failure], cause: Cause) -> None:
         if not state.log.failed[agent, path]:
             state.log.note_default(path, agent, cause, round_)
             state.gains.note_default(path, agent)
+            if agent in state.layout.router.ccps and state.layout.recoveries[agent] < 1:
+                state.log.warn(
+                    f"the CCP {state.layout.account_names[agent]!r} failed, and then paid only its fixed recovery "
+                    "whatever it held, which can overstate its members' losses; give it the recovery that you expect"
+                )
             state.accounts.freeze(path, state.layout.sets.rows_of[agent])
             _schedule_close_out(state, path, agent)
 
 
-def declare_insolvencies(state: State, paths: slice = EVERY_PATH, round_: int = 1) -> None:
+def declare_insolvencies(
+    state: State, paths: slice = EVERY_PATH, round_: int = 1, among: Mask | bool = True
+) -> None:
     equity = state.equity(paths) + state.backstop.excused(paths)
     insolvent = (equity < -state.rounding.of_cash[:, paths]) & ~state.log.failed[:, paths]
+    insolvent &= among
     if insolvent.any():
         first = paths.start or 0
         found = np.argwhere(insolvent).tolist()

@@ -134,10 +134,8 @@ class Log:
     def note_set_loss(self, creditor: SetSide, amount: float) -> None:
         self._set_losses[creditor] = amount * self._ledger.discount
 
-    def note_values(self, name: str, values: Array) -> None:
-        self._notes += [
-            Note(path, self._ledger.day, name, value) for path, value in enumerate(values.tolist())
-        ]
+    def note_values(self, day: int, name: str, values: Array) -> None:
+        self._notes += [Note(path, day, name, value) for path, value in enumerate(values.tolist())]
 
     def note_margin_checked(self, accounts: Indices) -> None:
         self._unchecked[accounts] = False

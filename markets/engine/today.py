@@ -4,11 +4,13 @@ import datetime as dt
 from typing import Any
 
 import numpy as np
+import simpy
 from numpy.typing import ArrayLike
 
 from ...agents import CCP, View
 from ...kernel import InputError, checks
 from ...kernel.arrays import Array, Mask
+from ...kernel.dates import DAYS_A_YEAR
 from .booking import Booking, book, legs_of
 from .failures import Failure, declare
 from .layout.links import Links
@@ -27,13 +29,14 @@ class Today:
     such an array or one number for all. Amounts are in currency.
     """
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, clock: simpy.Environment) -> None:
         self._state = state
+        self._clock = clock
 
     @property
     def day(self) -> int:
         """Calendar days since the market's first."""
-        return self._state.day
+        return int(self._clock.now)
 
     @property
     def date(self) -> dt.date:
@@ -43,7 +46,7 @@ class Today:
     @property
     def time(self) -> float:
         """Years since the market's first day."""
-        return self._state.time
+        return self.day / DAYS_A_YEAR
 
     @property
     def paths(self) -> range:
@@ -105,6 +108,7 @@ class Today:
 
     def normal(self, purpose: str) -> Array:
         """A standard normal draw, fixed by the seed, the path, the day and `purpose` alone."""
+        _require_text("purpose", purpose)
         return np.asarray(self._state.streams.on_day(self.day).normals(1, "phase", self.day, purpose)[0])
 
     def pay(self, payer: str, payee: str, amount: ArrayLike, reason: str = "payment") -> None:
@@ -126,12 +130,29 @@ class Today:
         if (amounts < -rounding).any():
             raise InputError(f"amount is {amounts.min():g}; to pay the other way, swap payer and payee")
         amounts = np.maximum(amounts, 0.0)
+        if payer != _OUTSIDE:
+            state.agenda.add_recheck(source, amounts > 0)
         short = (amounts > 0) & (amounts > state.ledger.balances[source]) & (payer != _OUTSIDE)
         route = Links([source], [target], len(state.layout.account_names))
         state.dues.note_receipts(state.ledger.post(reason, route, (amounts * ~short)[None]))
         for path in np.flatnonzero(short).tolist():
             payment = Payment(reason, source, target, amounts[path])
             declare(state, settle_on_path(state, path, [payment], after_default=False).failures, "illiquid")
+
+    def lend(self, agent: str, amount: ArrayLike, reason: str = "loan") -> None:
+        """Lend an agent cash from outside, at the riskless rate. Its equity does not change.
+
+        The loan counts toward its credit line, and is repaid from cash above its opening level. A failed agent
+        gets nothing.
+        """
+        state = self._acting()
+        _require_text("reason", reason)
+        index = state.layout.agent_named(agent)
+        amounts = checks.non_negative.array(
+            "amount", self._by_path("amount", amount) * ~state.log.failed[index]
+        )
+        for path in np.flatnonzero(amounts).tolist():
+            state.funding.borrow(reason, path, index, float(amounts[path]))
 
     def book(
         self, buyer: str, seller: str, contract: str, size: ArrayLike, price: ArrayLike | None = None
@@ -154,6 +175,8 @@ class Today:
             parties = (one, other) if sizes[path] > 0 else (other, one)
             deals[path] = Booking(*parties, contract, abs(float(sizes[path])), prices[path], "booked")
             self._require_sets(path, deals[path])
+        for party in (one, other):
+            state.agenda.add_recheck(party, sizes != 0)
         for path, deal in deals.items():
             book(state, path, deal)
 
@@ -169,13 +192,12 @@ class Today:
     def note(self, name: str, value: ArrayLike) -> None:
         """Record a number for each path, as rows of the table `notes`."""
         _require_text("name", name)
-        self._state.log.note_values(name, self._by_path("value", value))
+        self._state.log.note_values(self.day, name, self._by_path("value", value))
 
     def _acting(self) -> State:
         if self._state.agenda.has_ended:
             raise InputError(f"the market ended on day {self.day}; act before that, or give it more days")
-        # What is done after settlement must not escape the day's checks for failures.
-        self._state.agenda.add_recheck()
+        self._state.ledger.open_day(self.day)
         return self._state
 
     def _account(self, field: str, name: str) -> int:

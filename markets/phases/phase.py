@@ -1,5 +1,6 @@
 """One step of a market's day."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
@@ -43,6 +44,10 @@ def checked_day(market: Market, standard_day: Sequence[StandardPhase]) -> Sequen
     phases = market.phases or ()
     for number, phase in enumerate(phases, 1):
         checks.require(f"phase {number}", phase, Phase, "an instance of a subclass of Phase")
+        if inspect.isgeneratorfunction(phase.run) or inspect.iscoroutinefunction(phase.run):
+            raise InputError(
+                f"{type(phase).__name__}.run yields or awaits, but a phase cannot wait; make it a plain method"
+            )
     standard = [phase for phase in phases if isinstance(phase, StandardPhase)]
     listed = [phase.name for phase in standard if phase.is_required]
     required = [phase.name for phase in standard_day if phase.is_required]
@@ -50,6 +55,11 @@ def checked_day(market: Market, standard_day: Sequence[StandardPhase]) -> Sequen
         raise InputError(
             f"phases has {', '.join(listed) or 'none'} of the steps that keep the books, and needs "
             f"{', '.join(required)}, once each and in that order; write [*STANDARD_DAY, yours]"
+        )
+    trading = [phase.name for phase in standard[len(required) :] if not phase.is_required]
+    if len({*trading}) < len(standard) - len(required):
+        raise InputError(
+            f"phases has a trading step twice, or ahead of {required[-1]!r}; list each once, after that"
         )
     for phase in standard_day:
         if phase not in standard and (term := phase.term_in_use(market)):

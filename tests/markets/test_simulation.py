@@ -113,6 +113,7 @@ def test_a_new_seed_keeps_the_past_and_draws_a_new_future():
     new, again, other = (parent.fork(seed=seed).run().record() for seed in (1, 1, 2))
     old = parent.run().record()
     assert_same(new, again)
+    assert new.trades.day.tolist() != other.trades.day.tolist()
     for branch in (new, other):
         for series in ("state", "spot"):
             ours, theirs = getattr(branch.names["firm"], series), getattr(old.names["firm"], series)
@@ -256,3 +257,26 @@ def test_they_show_as_tables_in_which_names_stay_text():
         assert "<table" in shown._repr_html_()
         assert "&lt;b&gt;fund" in shown._repr_html_()
         assert "<b>" not in shown._repr_html_()
+
+
+def test_a_fork_of_a_fork_draws_from_its_own_seed():
+    branch = Simulation(MARKET, 1, 1).run(until=2).fork(seed=2).run(until=4)
+    draws = [
+        each.run(until=9).today.normal("z")[0] for each in (branch.fork(seed=3), branch.fork(seed=4), branch)
+    ]
+    assert len({*draws}) == 3
+
+
+def test_a_process_has_its_own_days_when_the_market_is_closed():
+    sim = Simulation(attrs.evolve(MARKET, open_every=10), 1, 1).run(until=5)
+
+    def daily():
+        while True:
+            sim.today.note("z", sim.today.normal("z"))
+            yield sim.environment.timeout(1)
+
+    sim.environment.process(daily())
+    notes = pickle.loads(pickle.dumps(sim.run())).record().notes
+    assert notes.day.tolist() == list(range(5, 21))
+    assert notes.value.is_unique
+    assert type(sim.environment.now) is int

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -61,10 +62,10 @@ class Layout:
             checks.choice(field, name, self.index)
         return self.index[name]
 
-    def shocked(self, shocks: Sequence[Shock]) -> "Layout":
-        """The same market with more shocks. They change its paths, and none of its sets."""
+    def changed(self, shocks: Sequence[Shock], phases: Sequence[Any] | None) -> "Layout":
+        """The same market with more shocks, and these phases. Neither changes its sets."""
         layout = copy.copy(self)
-        layout.market = attrs.evolve(self.market, shocks=[*self.market.shocks, *shocks])
+        layout.market = attrs.evolve(self.market, shocks=[*self.market.shocks, *shocks], phases=phases)
         layout.listing = Listing(layout.market)
         return layout
 

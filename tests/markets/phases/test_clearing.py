@@ -135,6 +135,7 @@ def test_the_market_runs_the_waterfall_and_refills_the_fund():
 def test_the_ccp_can_fail_and_so_can_an_assessment():
     record = member_default(1.0, waterfall=CCP().waterfall[:5])
     assert layers(record)["uncovered"] == approx(3.7)
+    assert any("the CCP 'ccp' failed" in each for each in record.warnings)
     assert record.defaults[["agent", "cause"]].to_numpy().tolist() == [
         ["x", "exogenous"],
         ["ccp", "insolvent"],

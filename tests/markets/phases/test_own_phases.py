@@ -48,6 +48,11 @@ class Doing(Phase):
             self.action(today)
 
 
+class Waiting(Phase):
+    def run(self, today):
+        yield
+
+
 def with_phase(action, day=None, place=PLACES[-1], market=MARKET):
     return attrs.evolve(market, phases=[*STANDARD_DAY[:place], Doing(action, day), *STANDARD_DAY[place:]])
 
@@ -112,8 +117,10 @@ def test_a_booked_trade_is_cleared_and_margined_like_an_opening_one():
     assert record.trades[["buyer", "size", "price"]].to_numpy().tolist() == [["fund", 100, 0.04]]
 
 
-def test_a_trade_is_booked_at_the_mark_and_only_while_it_can_be():
-    market = attrs.evolve(MARKET, shocks=[Shock(2, "fund", default=True)])
+@pytest.mark.parametrize("failing", ["fund", "firm"])
+def test_a_trade_is_booked_at_the_mark_and_only_while_it_can_be(failing):
+    rich = [AGENTS[0], Investor("fund", cash=99)]
+    market = attrs.evolve(MARKET, agents=rich, shocks=[Shock(2, failing, default=True)])
     trades = simulate(
         with_phase(lambda today: today.book("bank", "fund", "cds", 1), market=market), 1, 1
     ).trades
@@ -243,6 +250,9 @@ def test_an_error_in_a_phase_keeps_its_type():
         ([*STANDARD_DAY, Doing], "phase 10 is"),
         (STANDARD_DAY[::-1], "in that order"),
         (STANDARD_DAY * 2, "once each"),
+        ([STANDARD_DAY[7], *STANDARD_DAY[:7]], "ahead of 'close out'"),
+        ([*STANDARD_DAY, STANDARD_DAY[6]], "twice"),
+        ([*STANDARD_DAY, Waiting()], "cannot wait"),
     ],
 )
 def test_a_day_that_cannot_keep_its_books_is_refused(phases, message):
@@ -255,3 +265,52 @@ def test_a_trading_step_can_be_left_out_with_a_warning():
     market = attrs.evolve(MARKET, trading=Trading(survey_every=1, quote_size=1.0), phases=STANDARD_DAY[:6])
     with pytest.warns(k.InputWarning, match="leaves out 'survey', so survey_every has no effect"):
         assert simulate(market, 1, 1).quotes.empty
+
+
+def test_doing_nothing_or_acting_on_another_path_changes_nothing():
+    # Buying dear leaves the fund insolvent after settlement, which is found only the next day.
+    eager = Investor("fund", cash=1, hazard_multiple=5, arrival_rate=5000, trade_size=100)
+    market = attrs.evolve(
+        MARKET, agents=[attrs.evolve(AGENTS[0], hazard_multiple=2, risk_aversion=0), eager], trades=[]
+    )
+    plain = simulate(market, 2, 1)
+    assert plain.defaults.day.tolist() == [2, 2]
+    touched = simulate(with_phase(lambda today: today.pay("fund", "bank", [0, 1e-3]), market=market), 2, 1)
+    assert touched.balances[:, 0] == approx(plain.balances[:, 0])
+    assert touched.defaults.day.tolist() == [2, 1]
+
+
+def test_a_loan_adds_cash_and_no_equity():
+    sim = Simulation(MARKET, 2, 1).run(until=1)
+    before = sim.view("idle")
+    sim.today.lend("idle", [3, 0])
+    after = sim.view("idle")
+    assert (after.cash, after.borrowed, after.equity) == approx((before.cash + 3, 3, before.equity))
+    assert sim.step().view("idle").borrowed == 0
+
+
+def test_a_failure_between_steps_is_closed_out_at_the_next():
+    sim = Simulation(attrs.evolve(MARKET, agreement=Agreement(ratio=0, margin_period=0)), 1, 1).run(until=1)
+    sim.today.fail("fund")
+    assert sim.step().record().losses.day.tolist() == [2]
+
+
+def test_a_fork_has_phases_of_its_own():
+    @attrs.define
+    class Counting(Phase):
+        count: int = 0
+
+        def run(self, today):
+            self.count += 1
+            today.note("count", self.count)
+
+    parent = Simulation(attrs.evolve(MARKET, phases=[*STANDARD_DAY, Counting()]), 1, 1).run(until=1)
+    assert parent.fork().run().record().notes.value.tolist() == [1, 2, 3, 4, 5]
+    assert parent.fork(phases=[*STANDARD_DAY, Counting(10)]).run().record().notes.value.tolist() == [
+        1,
+        2,
+        11,
+        12,
+        13,
+    ]
+    assert parent.run().record().notes.value.tolist() == [1, 2, 3, 4, 5]
