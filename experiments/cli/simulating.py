@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -24,6 +24,9 @@ from .options import (
     TargetError,
 )
 from .terminal import complain, progress_bar, say, show_table
+
+if TYPE_CHECKING:
+    from ..scenario.scenario import Scenario
 
 KEPT = "finished paths are kept"
 
@@ -68,6 +71,22 @@ def _execution(name: str, total: int | None, out: Path | None, **options: Any) -
             if isinstance(error, KeyboardInterrupt):
                 complain(advice)
             error.add_note(advice)
+        raise
+
+
+@contextmanager
+def _loaded(sources: list[str], allow_code: bool) -> Iterator[list["Scenario"]]:
+    """Scenarios for a study that gives their warnings itself, by policy or point. If it fails, they come now."""
+    from .. import cautions
+    from ..scenario.scenario import Scenario
+
+    heard: list[str] = []
+    try:
+        with cautions.collected() as heard:
+            scenarios = [Scenario.load(each, allow_code) for each in sources]
+        yield scenarios
+    except BaseException:
+        cautions.issue(heard)
         raise
 
 
@@ -132,21 +151,22 @@ def compare(
     parquet: Parquet = False,
 ) -> None:
     """Run policies on common random numbers, and report paired differences from the first."""
-    from ..scenario.scenario import Scenario
     from ..studies import comparison
 
-    loaded = [Scenario.load(each, allow_code) for each in scenarios]
     settings = _settings(out, resume, paths=paths, seed=seed, antithetic=antithetic, contagion=contagion)
-    with _execution(
-        "comparison",
-        None,
-        out,
-        jobs=jobs,
-        scheduler=scheduler,
-        overwrite=overwrite,
-        resume=resume,
-        parquet=parquet,
-    ) as where:
+    with (
+        _loaded(scenarios, allow_code) as loaded,
+        _execution(
+            "comparison",
+            None,
+            out,
+            jobs=jobs,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            resume=resume,
+            parquet=parquet,
+        ) as where,
+    ):
         found = comparison.compare(loaded[0] if len(loaded) == 1 else loaded, **settings, **where)
     show_table(["metric", "policy", "mean", "difference", "standard error"], found.headline(), labels=2)
     say(f"\nReport: {where['out'] / 'report.html'}")
@@ -178,7 +198,6 @@ def sweep(
 ) -> None:
     """Run a scenario over values of its fields, on common random numbers."""
     from ...kernel import InputError
-    from ..scenario.scenario import Scenario
     from ..studies import sweeps
 
     fields = dict(sweeps.parse_variation(text, sobol is not None) for text in vary)
@@ -188,19 +207,20 @@ def sweep(
         out, resume, target_error, paths=paths, seed=seed, antithetic=antithetic, contagion=contagion
     )
     design = "list" if together else "grid" if sobol is None else "sobol"
-    with _execution(
-        "sweep",
-        None,
-        out,
-        jobs=jobs,
-        scheduler=scheduler,
-        overwrite=overwrite,
-        resume=resume,
-        parquet=parquet,
-    ) as where:
-        found = sweeps.sweep(
-            Scenario.load(scenario, allow_code), fields, design=design, samples=sobol, **settings, **where
-        )
+    with (
+        _loaded([scenario], allow_code) as (loaded,),
+        _execution(
+            "sweep",
+            None,
+            out,
+            jobs=jobs,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            resume=resume,
+            parquet=parquet,
+        ) as where,
+    ):
+        found = sweeps.sweep(loaded, fields, design=design, samples=sobol, **settings, **where)
     shown = found.summary[found.summary.metric.isin(["agent_defaults", "credit_loss"])].sort_values(
         ["metric", "point"]
     )

@@ -4,10 +4,9 @@ A resumed run compares it to tell whether the market, the metrics or the user's 
 """
 
 import hashlib
-import sys
-import sysconfig
 import types
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache, cached_property
 from typing import Any
 
@@ -15,18 +14,23 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from .own_modules import codes, imported_by, is_library, words
+
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 # Python fills these in a class as it is used, or they say only where its source lies.
 _BOOKKEEPING = ("__", "_abc_")
+_BEHAVIOUR = (
+    "__call__", "__init__", "__attrs_post_init__", "__post_init__", "__getitem__", "__getattr__", "__missing__",
+)  # fmt: skip
 
 
 def fingerprint(*values: Any) -> str:
     digest = hashlib.sha256()
     # Objects are held, so that no id is used twice.
     met: dict[int, tuple[int, Any]] = {}
+    variables = _ModuleVariables()
     waiting = list(values)
-    while waiting:
+    while waiting or (waiting := variables.newly_reached()):
         value = waiting.pop()
         if type(value) in _PLAIN:
             digest.update(f"{value!r};".encode())
@@ -35,38 +39,55 @@ def fingerprint(*values: Any) -> str:
         else:
             if not isinstance(value, tuple | frozenset):  # Python shares equal ones as it pleases
                 met[id(value)] = len(met), value
+            variables.meet(value)
             parts = _parts(value)
             digest.update(f"{type(value).__qualname__} of {len(parts)};".encode())
             waiting += parts
     return digest.hexdigest()
 
 
-@cache
-def _is_library(module: str | None) -> bool:
-    """A library is known by its name. Anything else is the user's, and known by what it holds."""
-    if (module or "").startswith("creditsim.") or module in sys.builtin_module_names:
-        return True
-    file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
-    return module != "__main__" and (file.startswith(_INSTALLED) or "site-packages" in file)
+class _ModuleVariables:
+    """The variables of the user's modules that any of the user's code names, however it comes by the module."""
+
+    def __init__(self) -> None:
+        self._modules: list[types.ModuleType] = []
+        self._words: set[str] = set()
+        self._reached: set[tuple[int, str]] = set()
+
+    def meet(self, value: Any) -> None:
+        if isinstance(value, types.CodeType):
+            self._words |= {word for word in words(value) if not word.startswith("__")}
+        elif isinstance(value, types.ModuleType) and not is_library(value.__name__):
+            self._modules.append(value)
+
+    def newly_reached(self) -> list[Any]:
+        found = []
+        for module in self._modules:
+            for name in sorted(self._words & vars(module).keys()):
+                if (id(module), name) not in self._reached:
+                    self._reached.add((id(module), name))
+                    found += [name, vars(module)[name]]
+        return found
 
 
 def _parts(value: Any) -> list[Any]:
     """What decides how a value behaves."""
+    kind: Any = type(value)
     if attrs.has(type(value)):
-        fields = [getattr(value, field.name) for field in attrs.fields(type(value)) if field.init]
-        return [type(value), *fields, *_attributes(value)]
+        fields = [getattr(value, name, None) for name in _field_names(kind)]
+        return [kind, *fields, *_attributes(value)]
     match value:
         case list() | tuple():
-            return list(value)
+            return [*value, *_added_by_subclass(value)]
         case dict() | types.MappingProxyType():
-            return [part for item in value.items() for part in item]
+            return [*(part for item in value.items() for part in item), *_added_by_subclass(value)]
         case set() | frozenset():
-            return sorted(map(fingerprint, value))
+            return [*sorted(map(fingerprint, value)), *_added_by_subclass(value)]
         case np.ndarray() | np.generic():
             content = value.tolist() if value.dtype.hasobject else hashlib.sha256(value.tobytes()).digest()
-            return [str(value.dtype), value.shape, content]
+            return [str(value.dtype), value.shape, content, *_added_by_subclass(value)]
         case pd.DataFrame() | pd.Series():
-            return [*(axis.tolist() for axis in value.axes), value.to_numpy()]
+            return [*(axis.tolist() for axis in value.axes), value.to_numpy(), value.attrs]
         case np.random.RandomState() if value is np.random.mtrand._rand:
             return []  # every scipy distribution holds it, and it differs in each process
         case types.ModuleType():
@@ -86,6 +107,28 @@ def _parts(value: Any) -> list[Any]:
     return _object_parts(value)
 
 
+@cache
+def _field_names(kind: Any) -> list[str]:
+    """A library's fields that are no arguments follow from the others. The user's may come from anywhere."""
+    libraries = [base for base in kind.__mro__ if attrs.has(base) and is_library(base.__module__)]
+    derived = {field.name for base in libraries for field in attrs.fields(base)}
+    return [field.name for field in attrs.fields(kind) if field.init or field.name not in derived]
+
+
+def _added_by_subclass(container: Any) -> list[Any]:
+    kind = type(container)
+    factory = [container.default_factory] if isinstance(container, defaultdict) else []
+    if is_library(kind.__module__):
+        return factory
+    slots = [
+        getattr(container, name, None)
+        for base in kind.__mro__
+        for name, member in vars(base).items()
+        if isinstance(member, types.MemberDescriptorType)
+    ]
+    return [kind, *factory, *slots, *_attributes(container)]
+
+
 def _attributes(value: Any) -> list[Any]:
     return [
         part
@@ -96,12 +139,12 @@ def _attributes(value: Any) -> list[Any]:
 
 
 def _class_parts(kind: type) -> list[Any]:
-    if _is_library(kind.__module__):
+    if is_library(kind.__module__):
         return [kind.__module__, kind.__qualname__]
     members = [
         (name, member)
         for name, member in vars(kind).items()
-        if name in ("__call__", "__init__", "__attrs_post_init__") or not name.startswith(_BOOKKEEPING)
+        if name in _BEHAVIOUR or not name.startswith(_BOOKKEEPING)
     ]
     return [kind.__qualname__, kind.__bases__, members]
 
@@ -113,45 +156,33 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
             enclosed.append(cell.cell_contents)
         except ValueError:  # not yet assigned
             enclosed.append(None)
-    if _is_library(function.__globals__.get("__name__")):
+    if is_library(function.__globals__.get("__name__")):
         return [function.__module__, function.__qualname__, enclosed]
-    names = sorted(set(_names(function.__code__)))
-    used = _named(function.__globals__, names)
-    own_modules = [
-        each
-        for each in (*used.values(), *enclosed)
-        if isinstance(each, types.ModuleType) and not _is_library(each.__name__)
-    ]
+    space = function.__globals__
+    names = sorted({name for code in codes(function.__code__) for name in code.co_names})
+    used = {name: space[name] for name in names if name in space and not name.startswith("__")}
     return [
         function.__code__,
         function.__defaults__,
         function.__kwdefaults__,
         enclosed,
         used,
-        [_named(vars(module), names) for module in own_modules],
+        imported_by(function),
         _attributes(function),
     ]
 
 
-def _named(space: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
-    return {name: space[name] for name in names if name in space and not name.startswith("__")}
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
-
-
 def _object_parts(value: Any) -> list[Any]:
     """What pickling would keep. A lock or an open file has only its type."""
-    if hasattr(value, "__wrapped__"):
-        return [value.__wrapped__]
+    wrapped = getattr(value, "__wrapped__", None)
     try:
         recipe = value.__reduce_ex__(4)
     except Exception:
-        return [type(value), *_attributes(value)]
+        return [type(value), wrapped, *_attributes(value)]
     if isinstance(recipe, str):
-        return [recipe]
-    return [type(value), *(list(part) if isinstance(part, Iterator) else part for part in recipe[1:])]
+        return [recipe, wrapped]
+    return [
+        type(value),
+        wrapped,
+        *(list(part) if isinstance(part, Iterator) else part for part in recipe[1:]),
+    ]

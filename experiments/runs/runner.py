@@ -1,8 +1,7 @@
 """Running a scenario's paths in batches."""
 
-import json
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,10 +15,10 @@ from ...markets import Market
 from .. import cautions
 from ..display.wording import RUN_METRICS
 from ..scenario.recording import Recording
-from ..scenario.scenario import Scenario, own_code
+from ..scenario.scenario import Scenario
+from . import resuming
 from .checkpoints import Checkpoints
 from .clusters import WorkerError
-from .fingerprints import fingerprint
 from .installation import installed_versions
 from .results import Result, Tables
 from .storage import folders, manifests
@@ -69,7 +68,7 @@ class Execution:
         with folders.claimed(self.out, self.overwrite, self.resume) as folder:
             begun = (folder / manifests.MANIFEST).exists()
             if begun:
-                _check_same(manifests.read_manifest(folder), manifest, folders.home(folder))
+                resuming.check_same(manifests.read_manifest(folder), manifest, folders.home(folder))
             folders.check_free(folder, folders.table_files(tables, self.parquet), files)
             if not begun:
                 folders.write_manifest(folder, manifest, files)
@@ -87,6 +86,7 @@ def carried_out(
     manifest: Mapping[str, Any],
     files: Mapping[str, bytes],
     tables: Iterable[str],
+    scenarios: Sequence[Scenario],
 ) -> Study:
     """Do a study's `work` in its folder and write it there, or read it back if it is finished. Then warn."""
     with where.folder(manifest, files, tables) as folder:
@@ -95,7 +95,8 @@ def carried_out(
             wanted = folders.table_files(found.tables, where.parquet)
             to_write = not all((folder / name).exists() for name in wanted)
         else:
-            found = work(folder)
+            with resuming.stop_remembered(where.out, manifest, scenarios):
+                found = work(folder)
             to_write = True
         if folder and to_write:
             found.write(folder, where.parquet)
@@ -103,31 +104,13 @@ def carried_out(
     return found
 
 
+def resumed(manifest: dict[str, Any], where: Execution) -> dict[str, Any]:
+    """The manifest to go on with. What a run has itself changed in the user's values does not count as a change."""
+    return resuming.as_begun(manifest, where.out) if where.resume else manifest
+
+
 def table_names(recording: Recording) -> list[str]:
     return [*_USUAL_TABLES, *recording.tables]
-
-
-def _comparable(key: str, value: Any) -> str:
-    """Order counts: batches are kept under each policy's number, and a scenario's entries are drawn in turn."""
-    if key == "policies" and isinstance(value, Mapping):
-        value = {name: {**described, "warnings": None} for name, described in value.items()}
-    return json.dumps(value, default=str, sort_keys=key in ("settings", "versions"))
-
-
-def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path) -> None:
-    changes = {
-        "scenario": "its scenario",
-        "digest": "its data files, market, code or metrics (or a value that they use)",
-        "policies": "its policies, or their order,",
-    }
-    for key in sorted(wanted, key=lambda key: key not in ("kind", "versions")):
-        if key not in ("name", "paths") and _comparable(key, stored.get(key)) != _comparable(
-            key, wanted[key]
-        ):
-            change = changes.get(key, f"its {key} ({checks.shown(stored.get(key))})")
-            raise InputError(
-                f"the run in {folder} cannot be resumed: {change} changed; undo that, or start afresh"
-            )
 
 
 def as_scenario(scenario: Scenario | Market) -> Scenario:
@@ -152,16 +135,11 @@ def check_targets(scenario: Scenario) -> None:
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """All that decides a run's tables."""
-    digest = fingerprint(
-        own_code(scenario) if scenario.document else scenario.market,
-        [scenario.files[name] for name in sorted(scenario.files)],
-        list(scenario.recording.metrics.values()),
-    )
     return {
         "kind": "run",
         **{key: getattr(scenario, key) for key in ("name", "title", "description", "currency")},
         "scenario": scenario.document,
-        "digest": digest,
+        "digest": resuming.digest(scenario),
         "date": str(scenario.layout.calendar.date),
         "days": scenario.market.days,
         "paths": scenario.settings.paths,
@@ -194,7 +172,7 @@ def run(
     )
     where = Execution(jobs=jobs, **execution)
     check_targets(scenario)
-    manifest = describe(scenario)
+    manifest = resumed(describe(scenario), where)
 
     def work(folder: Path | None) -> Result:
         try:
@@ -205,7 +183,9 @@ def run(
             raise
         return attrs.evolve(result, manifest=manifest | result.manifest)
 
-    found = carried_out(Result, work, where, manifest, scenario.files, table_names(scenario.recording))
+    found = carried_out(
+        Result, work, where, manifest, scenario.files, table_names(scenario.recording), [scenario]
+    )
     return attrs.evolve(found, scenario=scenario)
 
 

@@ -19,6 +19,7 @@ from ..runs.runner import (
     carried_out,
     configured,
     describe,
+    resumed,
     simulate_scenario,
     table_names,
 )
@@ -169,6 +170,7 @@ def compare(
         "kind": "comparison",
         "policies": {name: describe(each) for name, each in scenarios.items()},
     }
+    manifest = resumed(manifest, where)
     files = {
         f"{policy}/{name}": data for policy, each in scenarios.items() for name, data in each.files.items()
     }
@@ -190,7 +192,9 @@ def compare(
         }
         return Comparison({name: _stack(parts) for name, parts in found.items()}, manifest | outcome, files)
 
-    return carried_out(Comparison, work, where, manifest, files, table_names(first.recording))
+    return carried_out(
+        Comparison, work, where, manifest, files, table_names(first.recording), list(scenarios.values())
+    )
 
 
 def _under(policies: list[str]) -> str:

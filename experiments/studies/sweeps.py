@@ -14,7 +14,7 @@ import pandas as pd
 from ...kernel import InputError, checks
 from .. import cautions
 from ..runs.results import Tables
-from ..runs.runner import Execution, carried_out, check_targets, configured, describe
+from ..runs.runner import Execution, carried_out, check_targets, configured, describe, resumed
 from ..scenario.recording import Recording
 from ..scenario.scenario import Scenario
 from .comparison import paired, policy_paths
@@ -195,6 +195,7 @@ def sweep(
         "design": design,
         "points": values.to_dict("list"),
     }
+    manifest = resumed(manifest, where)
 
     def work(folder: Path | None) -> Sweep:
         doubts: dict[int, list[str]] = {}
@@ -202,7 +203,7 @@ def sweep(
         outcome = {"warnings": cautions.attributed(doubts, partial(_at_points, values))}
         return Sweep({"summary": summary}, manifest | outcome, base.files)
 
-    return carried_out(Sweep, work, where, manifest, base.files, ["summary"])
+    return carried_out(Sweep, work, where, manifest, base.files, ["summary"], [base])
 
 
 def _telling_points(points: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:

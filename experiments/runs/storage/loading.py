@@ -70,19 +70,26 @@ def read_tables(folder: Path, manifest: Mapping[str, Any]) -> dict[str, pd.DataF
             if "checksums" in manifest and checksum(data) != manifest["checksums"][path.name]:
                 raise ValueError("it does not match its checksum")
             if unsummed:
-                _check_columns(name, tables[name], manifest)
+                _check_columns(path, tables[name], manifest)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
                 f"{path} is missing or has been changed ({error}); restore it or run again"
             ) from None
-    if unsummed and "paths" in tables and not _means_agree(tables["summary"], tables["paths"]):
-        raise InputError(
-            f"summary.csv and paths.csv in {folder} disagree, so one has been changed; restore it or run again"
+    # Version 0.1.0 also saved tables that the user had filtered, so this need not be damage.
+    if (
+        unsummed
+        and {"summary", "paths"} <= tables.keys()
+        and not _means_agree(tables["summary"], tables["paths"])
+    ):
+        checks.warn(
+            f"summary.csv and paths.csv in {folder} disagree: one was filtered or changed, before or after saving"
         )
     return tables
 
 
-def _check_columns(name: str, table: pd.DataFrame, manifest: Mapping[str, Any]) -> None:
+def _check_columns(path: Path, table: pd.DataFrame, manifest: Mapping[str, Any]) -> None:
+    """A column that was dropped before saving is reported, and one that seems renamed is refused."""
+    name = path.stem
     columns = _RELEASED_COLUMNS.get(name, "").split()
     if manifest["kind"] == "comparison":
         columns.append("policy")
@@ -90,12 +97,18 @@ def _check_columns(name: str, table: pd.DataFrame, manifest: Mapping[str, Any]) 
         columns += ["point", "paths", *manifest["fields"]]
     if manifest["kind"] != "run" and name == "summary":
         columns += ["difference", "difference_error"]
+    has_others = name not in ("paths", "agent_paths") and not set(table) <= set(columns)
     for column in columns:
-        if column not in table:
+        if column in table:
+            continue
+        if has_others:
             raise ValueError(f"it has no column {column!r}")
+        checks.warn(f"{path} has no column {column!r}, which a run writes")
 
 
 def _means_agree(summary: pd.DataFrame, paths: pd.DataFrame) -> bool:
+    if not {"metric", "mean"} <= set(summary) or ("policy" in summary and "policy" not in paths):
+        return False
     for row in summary.to_dict("records"):
         if row["metric"] not in paths:
             return False

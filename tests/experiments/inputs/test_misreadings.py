@@ -4,16 +4,13 @@ import datetime as dt
 import json
 import math
 import tracemalloc
-import zipfile
 
-import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
+from reading import DAY, FILES, FIVE, INDEX_MEMBERS, ONE, TRADES, refused, spreads, warns
 
-from creditsim import kernel as k
 from creditsim.experiments import (
-    Scenario,
     liquidity_indicators,
     read_agents,
     read_discount_curve,
@@ -22,50 +19,10 @@ from creditsim.experiments import (
     read_trades,
 )
 from creditsim.experiments.inputs import grids
-from support import REFERENCE, ROOT, command
+from support import command
 
 # A warning that a test does not expect fails it, so clean files are shown to give none.
 pytestmark = pytest.mark.filterwarnings("error::creditsim.kernel.InputWarning")
-
-FILES = ROOT / "tests/data/files"
-INDEX_MEMBERS = REFERENCE / "data/cdx-ig-2025-curves.csv"
-DAY = "2024-05-14"
-ONE, FIVE = "X CDS USD SR 1Y D14 Corp", "X CDS USD SR 5Y D14 Corp"
-TRADES = "buyer,seller,contract,size"
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(text, name="table.csv"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return write
-
-
-@pytest.fixture
-def workbook(tmp_path):
-    def write(rows, change=lambda sheet: None):
-        book = openpyxl.Workbook()
-        for row in rows:
-            book.active.append(row)
-        change(book.active)
-        book.save(tmp_path / "table.xlsx")
-        return tmp_path / "table.xlsx"
-
-    return write
-
-
-def spreads(quotes):
-    return {cds.tenor: round(1e4 * bid, 8) for cds, bid in zip(quotes.contracts, quotes.bids, strict=True)}
-
-
-def warns(message):
-    return pytest.warns(k.InputWarning, match=message)
-
-
-def refused(message):
-    return pytest.raises(k.InputError, match=message)
 
 
 @pytest.mark.parametrize(
@@ -208,56 +165,6 @@ def test_an_index_of_curves_reads_as_it_is():
 
 
 @pytest.mark.parametrize(
-    ("value", "number_format"),
-    [(0.0086, "0.00%"), (0.86, r"0.00\%"), (0.86, '0.00" %"'), (86, '0" bp"'), (0.0086, '0.0%" a year"')],
-)
-def test_a_cell_means_what_its_format_shows(workbook, value, number_format):
-    def style(sheet):
-        sheet["B2"].number_format = number_format
-
-    assert spreads(read_quotes(workbook([["tenor", "par_spread"], ["5Y", value]], style), date=DAY)) == {
-        "5Y": 86
-    }
-
-
-def with_saved_value(path, saved):
-    """The workbook with a result for its formula, as a program that calculates would save it."""
-    copy = path.with_name("saved.xlsx")
-    with zipfile.ZipFile(path) as source, zipfile.ZipFile(copy, "w") as target:
-        for name in source.namelist():
-            data = source.read(name).replace(b"<v></v>", b"<v/>").replace(b"<v />", b"<v/>")
-            target.writestr(name, data.replace(b"><f>1/50</f><v/>", saved))
-    return copy
-
-
-def test_formulas(workbook):
-    with refused("row 3, column 'par_spread': the formula '=60\\*2' has no saved value"):
-        read_quotes(FILES / "09-formula.xlsx", date=DAY, unit="bp")
-    path = workbook([[*TRADES.split(","), "price"], ["a", "b", "cds", 1, "=1/50"]])
-    assert read_trades(with_saved_value(path, b"><f>1/50</f><v>0.02</v>"))[0].price == 0.02
-    assert read_trades(with_saved_value(path, b' t="str"><f>1/50</f><v/>'))[0].price is None
-    for unsaved in (path, with_saved_value(path, b"><f>1/50</f><v>0</v>")):
-        with refused("no saved value"):
-            read_trades(unsaved)
-    with refused("no saved value"):
-        read_agents(workbook([["name"], ['="bank"']]))
-
-
-def test_hidden_sheets_and_merged_cells(workbook):
-    def change(sheet):
-        sheet.merge_cells("B2:B3")
-        hidden = sheet.parent.create_sheet("Old", 0)
-        hidden.append(["name"])
-        hidden.append(["gone"])
-        hidden.sheet_state = "hidden"
-        sheet.parent.active = 1
-
-    path = workbook([["name", "cash"], ["a", 5], ["b"]], change)
-    assert [agent.cash for agent in read_agents(path, cash=1)] == [5, 5]
-    assert [agent.name for agent in read_agents(path, sheet="Old")] == ["gone"]
-
-
-@pytest.mark.parametrize(
     "header", ["Date,BP,3M", "Name,BP,3M", ",BP,3M", "Date,BP,3M\n,Last Price,Last Price"]
 )
 def test_names_across_under_a_title(file, header):
@@ -299,56 +206,6 @@ def test_tenors_of_a_discount_curve(file):
     assert read_discount_curve(history, DAY).factor(2) == approx(0.95**2)
     with warns("'zero_rate' is not used"):
         assert read_discount_curve(file("time,factor,zero_rate\n1,0.9,3%\n")).factor(1) == approx(0.9)
-
-
-@pytest.mark.parametrize("size", ["1.5m", '"$1,500,000"', "1500k", "0.0015bn", "EUR 1.5 mm", "1 500 000 €"])
-def test_sizes(file, size):
-    assert read_trades(file(f"{TRADES}\nbuyer,seller,cds,{size}\n"))[0].size == 1.5e6
-
-
-def test_trades(file):
-    assert read_trades(file(f'{TRADES}\na,b,cds,"250,000"\n'))[0].size == 250_000
-    with refused("'#N/A' is an error value"):
-        read_trades(FILES / "na-price.csv")
-    with refused("rows 1 and 4 are headers"):
-        Scenario.load(FILES / "stacked.toml")
-    with refused("use one currency"):
-        read_trades(file(f"{TRADES}\na,b,cds,$1m\na,b,cds,€1m\n"))
-    with warns("row 3: taken for a row of sums"):
-        assert len(read_trades(file(f"{TRADES}\na,b,cds,1\nTotal,,,1\n"))) == 1
-    with warns("column number 4 is not used"):
-        read_trades(file("buyer,seller,contract,,size\na,b,cds,0.02,1\n"))
-
-
-def test_dashes_and_sums(file):
-    with warns("row 4: taken for a row of sums"):
-        agents = Scenario.load(FILES / "dash.toml").market.agents
-    assert {agent.name: agent.cash for agent in agents} == {"bank": 80e6, "fund": 0}
-    with warns("rows 4, 6, 7: taken for a row of sums"):
-        agents = read_agents(file("name,cash\na,1\nb,2\nDealers total,3\nc,$ 4\nSub-total,4\nTOTAL,7\n"))
-    assert [agent.name for agent in agents] == ["a", "b", "c"]
-    with warns("taken for an agent"):
-        assert len(read_agents(file("name,cash\na,1\nTotal Return Fund,1\n"))) == 2
-    with refused("rows 1 and 3 are headers"):
-        read_agents(file("name\na\nname,cash\nb,1\n"), cash=2)
-    with refused("rename the agent"):
-        read_agents(file("name,cash\na,1\nTotal,5\n"))
-    with refused("error value"):
-        read_agents(file("name,cash\na,#N/A\n"), cash=1)
-    with warns("'n/a' is taken for an empty cell"):
-        assert read_agents(file("name,cash\na,n/a\n"), cash=1)[0].cash == 1
-    with warns("dash under 'hazard' is read as 0"):
-        assert read_agents(file("name,hazard\na,-\n"), hazard=0.1)[0].hazard == 0
-
-
-def test_unit_reaches_only_recoveries_that_cannot_be_decimals(file):
-    bank = Scenario.load(FILES / "unit.toml").market.agents[0]
-    assert (bank.hazard, bank.recovery, bank.cash) == (0.015, 0.4, 80e6)
-    for recovery in (0.4, 40):
-        (bank,) = read_agents(file(f"name,hazard,recovery\na,1.5,{recovery}\n"), unit="percent")
-        assert (bank.hazard, bank.recovery) == (0.015, 0.4)
-    with refused("recovery is 40"):
-        read_agents(file("name,recovery\na,40\n"), unit="bp")
 
 
 def test_a_panel_reports_what_it_leaves_out(file):

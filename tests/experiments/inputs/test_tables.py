@@ -1,6 +1,7 @@
 """Files as people save them."""
 
 import datetime as dt
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from creditsim import kernel as k
 from creditsim.agents import Investor
 from creditsim.experiments import read_agents, read_discount_curve, read_quote_book, read_quotes, read_trades
 from support import REFERENCE, command
+
+pytestmark = pytest.mark.filterwarnings("error::creditsim.kernel.InputWarning")
 
 CLEAN = "date,tenor,par_spread\n2024-05-14,6M,0.21%\n2024-05-14,1Y,0.28%\n2024-05-14,5Y,0.86%\n"
 VENDORS = REFERENCE / "quote-files"
@@ -37,7 +40,6 @@ def check(quotes):
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16-le"),
-        ("Soci\xe9t\xe9, spreads\r\n\r\n" + CLEAN.upper()).encode("cp1252"),
         CLEAN.replace(",", " , ").replace("\n", "\n,,\n"),
         "sep=;\n" + CLEAN.replace(",", ";"),
         'Tenor,Par Spread,Date\n5 years,86bp,14/05/2024\n12m,28 bps,14-MAY-24\n0.5y,"0,21 %","May 14, 2024"\n',
@@ -46,6 +48,11 @@ def check(quotes):
 )
 def test_a_messy_file_reads_as_the_clean_one(tmp_path, content):
     check(read(tmp_path, content))
+
+
+def test_a_title_of_several_cells_is_reported(tmp_path):
+    with pytest.warns(k.InputWarning, match="row 1: not used"):
+        check(read(tmp_path, ("Soci\xe9t\xe9, spreads\r\n\r\n" + CLEAN.upper()).encode("cp1252")))
 
 
 def test_sheets_and_data_frames(tmp_path):
@@ -106,6 +113,16 @@ def test_one_bad_name_does_not_stop_the_rest(tmp_path):
 
 @pytest.mark.skipif(not VENDORS.exists(), reason="the vendors' samples are not at hand")
 def test_vendor_layouts():
+    with pytest.warns(k.InputWarning) as heard:
+        check_vendor_layouts()
+    reasons = {
+        re.search("not used|taken for no quote|has no quote|$", str(each.message))[0] for each in heard
+    }
+    assert {"not used", "taken for no quote"} <= reasons
+    assert "" not in reasons
+
+
+def check_vendor_layouts():
     names = {
         "markit-composites": "Aldwick Tools, Inc.",
         "markit-long": "0zz001",

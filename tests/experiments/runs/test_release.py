@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from creditsim.experiments import Comparison, Result, Scenario, Sweep, replay, run
-from creditsim.kernel import InputError
+from creditsim.kernel import InputError, InputWarning
 from support import ROOT, command, scenario_file
 
 RELEASE = ROOT / "tests/data/release-0.1.0"
@@ -45,8 +45,6 @@ def test_scenarios_load_and_run(folder):
     ("file", "old", "new", "message"),
     [
         ("agents.csv", "mean", "average", "no column 'mean'"),
-        ("paths.csv", "credit_loss", "loss", "disagree"),
-        ("summary.csv", "torn_up,0.0", "torn_up,1.0", "disagree"),
         ("manifest.json", '"currency"', '"money"', "lost its 'currency'"),
     ],
 )
@@ -55,6 +53,28 @@ def test_edits_are_noticed_without_checksums(tmp_path, file, old, new, message):
     (folder / file).write_text((folder / file).read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         Result.load(folder)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [("paths.csv", "credit_loss", "loss"), ("summary.csv", "torn_up,0.0", "torn_up,1.0")],
+)
+def test_a_summary_that_disagrees_with_the_paths_is_reported(tmp_path, file, old, new):
+    folder = shutil.copytree(RELEASE / "run", tmp_path / "run")
+    (folder / file).write_text((folder / file).read_text().replace(old, new))
+    with pytest.warns(InputWarning, match="disagree"):
+        Result.load(folder)
+
+
+def test_paths_that_were_filtered_before_saving_load(tmp_path):
+    folder = shutil.copytree(RELEASE / "run", tmp_path / "run")
+    lines = (folder / "paths.csv").read_bytes().splitlines(keepends=True)
+    (folder / "paths.csv").write_bytes(b"".join(lines[:3]))
+    manifest = json.loads((folder / "manifest.json").read_text())
+    manifest["tables"]["paths"]["rows"] = 2
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    with pytest.warns(InputWarning, match="filtered"):
+        assert len(Result.load(folder).paths) == 2
 
 
 def test_a_released_run_replays_and_names_the_versions(tmp_path):

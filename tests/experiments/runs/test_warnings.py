@@ -24,7 +24,7 @@ from creditsim.experiments import (
 from creditsim.experiments.display import fonts
 from creditsim.experiments.runs import workers
 from creditsim.kernel import checks
-from support import SMALL, command, scenario_file, stop_after
+from support import ROOT, SMALL, command, scenario_file, stop_after
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 
@@ -163,3 +163,18 @@ def test_output_in_windows_1252_does_not_crash(tmp_path, monkeypatch):
         cli.main()
     assert stop.value.code == 0
     assert rb"\u91ce\u6751" in out.detach().getvalue()
+
+
+@pytest.mark.usefixtures("no_drawing")
+@pytest.mark.parametrize(
+    "study",
+    [
+        ["compare", "--contagion"],
+        ["sweep", "--vary", "market.days=2,3"],
+        ["sweep", "--vary", "market.dais=2,3"],
+    ],
+)
+def test_a_warning_about_a_file_is_printed_once(tmp_path, study):
+    scenario = ROOT / "tests/data/files/dash.toml"
+    _, _, error = command(*study, scenario, "--paths", 2, "--jobs", 1, "--out", tmp_path / "out")
+    assert error.count("taken for a row of sums") == 1
