@@ -4,6 +4,7 @@ Start at `base.py`, then `ccp.py`.
 """
 
 from .base import Agent
+from .behaviours import BasisTrader, ConstrainedDealer, Hedger, LeveragedSeller, TrendFollower, ValueInvestor
 from .ccp import CCP
 from .learning import Learning, News
 from .margins import (
@@ -14,8 +15,9 @@ from .margins import (
     ScenarioMargin,
     SensitivityMargin,
 )
+from .orders import Budget, Order
 from .traders import Dealer, Investor, Seller
-from .views import Announcement, Order, Portfolios, View
+from .views import Announcement, Portfolios, View
 from .waterfall import (
     Assessments,
     DefaulterFund,
@@ -35,14 +37,19 @@ __all__ = [
     "Announcement",
     "AnticyclicalMargin",
     "Assessments",
+    "BasisTrader",
+    "Budget",
+    "ConstrainedDealer",
     "Dealer",
     "DefaulterFund",
     "DefaulterMargin",
     "GainsHaircut",
+    "Hedger",
     "Investor",
     "JumpToDefaultMargin",
     "Layer",
     "Learning",
+    "LeveragedSeller",
     "MarginModel",
     "News",
     "Order",
@@ -55,6 +62,8 @@ __all__ = [
     "SensitivityMargin",
     "SurvivorsFund",
     "TearUp",
+    "TrendFollower",
+    "ValueInvestor",
     "View",
     "allocate_loss",
 ]

@@ -3,22 +3,29 @@
 import math
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
-from ..kernel import Indifference, InputError, Model, Quote, Rule, Schedule, World, checks
+from ..kernel import CounterpartyRisk, Indifference, InputError, Model, Quote, Rule, Schedule, World, checks
 from ..kernel.claims.claim import Position, Priceable, as_positions
 from ..kernel.models.factor_laws import FactorLaw
 from ..kernel.models.laws import hazard_range
 from ..kernel.models.model import Beliefs, model_of
 from ..kernel.rules.demand import limited, schedule_from
+from .compatibility import keep_own_attributes, note_own_attributes, unless_own
 from .learning import Learning, News
+from .orders import Budget, Order
 from .resolution import FixedRecovery, Resolution
-from .views import Order, View
+from .views import View
 
 _optional_amount = checks.optional(checks.positive)
+MARGIN_CALL = "margin call"
+DEFAULT = "default"
+# A charge is a small part of a price, so a coarse grid will do.
+_CREDIT_TOLERANCE = 1e-4
 
 
 def check_name(agent: object, field: Any, name: Any) -> None:
@@ -34,23 +41,51 @@ def _check_weights(agent: object, field: Any, weights: Any) -> None:
     checks.non_negative.array("factor_weights", list(weights.values()))
 
 
+def _check_wakes(agent: object, field: Any, events: Any) -> None:
+    checks.require("wakes_on", events, list | tuple, f"a list, such as [{DEFAULT!r}]")
+    for event in events:
+        checks.choice("an event in wakes_on", event, (MARGIN_CALL, DEFAULT))
+
+
 def _scaled(model: Model, multiple: float) -> Model:
     return model if multiple == 1 else attrs.evolve(model, default=model.default.adjusted(multiple))
 
 
 @attrs.frozen
 class Agent:
-    """A party that values claims by `pricing` under `beliefs`. Amounts are in units of currency.
+    """A party that values claims by a rule under its beliefs. Amounts are in units of currency.
 
-    The default rule is `Indifference` at `risk_aversion`, on top of `inventory`, up to `horizon` years. The
-    agent trades at most `trade_size` at a time, and holds at most `position_limit` of a contract either way.
+    How it prices:
 
-    In a market, an agent with no beliefs takes the market's models, with each hazard times `hazard_multiple`,
-    which `learning` updates. It comes to trade `arrival_rate` times a year on average. It pays calls from `cash`
-    and then from `credit_line`; `other_assets` count toward solvency but cannot be spent. It fails by itself at
-    the rate `hazard`, plus `factor_weights` times one name's hazard factor, or else with the world's name that it
-    shares; creditors then get `recovery`, under its `resolution`. While its own cash is below `minimum_cash` it
-    unwinds positions. A client clears through the first of `clears_through` that has not failed.
+    - `beliefs` is a model or a world. In a market, an agent with none takes the market's.
+    - `hazard_multiple` scales each hazard in those beliefs, and `learning` updates it.
+    - `pricing` is any rule. The default is `Indifference` at `risk_aversion`, which is per unit of currency.
+    - `inventory` is (instrument, size) pairs that it already holds, outside a market.
+    - `horizon` is how many years it looks ahead.
+
+    How it trades:
+
+    - `arrival_rate` is how often it comes with an `order`, on average, in a year.
+    - `acts_every` is the number of openings between calls to `act`; with None, it acts only when woken.
+    - `wakes_on` lists what else makes it act: "margin call", and a counterparty's "default".
+    - `trade_size` is the most that it trades at a time.
+    - `position_limit` is the most that it holds of a contract, either way.
+    - `budget` makes it count the cost of margin, and keep a buffer of cash.
+    - With `prices_credit`, it counts what a dealer's default could cost it when it compares quotes.
+    - `clears_through` names members of a CCP. It uses the first that has not failed.
+
+    What it has:
+
+    - `cash` pays its calls, and after that `credit_line`.
+    - `other_assets` count toward its solvency, but cannot be spent.
+    - `minimum_cash` is the level of its own cash below which it unwinds positions.
+    - `repo_haircut` is the share of a bond's mark that it pays itself, borrowing the rest; with None, it pays in full.
+
+    How it fails:
+
+    - `hazard` is the rate a year at which it fails by itself, unless it shares its name with one in the world.
+    - `factor_weights` adds a multiple of one name's hazard factor to that.
+    - `recovery` is the share of their claims that creditors then get, under its `resolution`.
     """
 
     makes_markets: ClassVar[bool] = False
@@ -96,8 +131,38 @@ class Agent:
     resolution: Resolution = attrs.field(
         default=FixedRecovery(),
         kw_only=True,
-        validator=checks.instance_of(Resolution, "a rule for the estate"),
+        validator=unless_own(checks.instance_of(Resolution, "a rule for the estate")),
     )
+    budget: Budget | None = attrs.field(
+        default=None, kw_only=True, validator=unless_own(checks.instance_of(Budget | None, "Budget(...)"))
+    )
+    acts_every: int | None = attrs.field(
+        default=1, kw_only=True, validator=unless_own(checks.optional(checks.whole(1)))
+    )
+    wakes_on: Sequence[str] = attrs.field(
+        default=(), kw_only=True, hash=False, validator=unless_own(_check_wakes)
+    )
+    prices_credit: bool = attrs.field(default=False, kw_only=True, validator=unless_own(checks.true_or_false))
+    repo_haircut: float | None = attrs.field(
+        default=None, kw_only=True, validator=unless_own(checks.optional(checks.fraction))
+    )
+    # A market sets this on its copy of the agent for one path. As a field, it survives `attrs.evolve`.
+    _path_memory: dict[Any, Any] | None = attrs.field(
+        default=None, alias="_path_memory", kw_only=True, repr=False, eq=False
+    )
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        note_own_attributes(cls)
+
+    def __attrs_pre_init__(self) -> None:
+        kind: Any = type(self)
+        keep_own_attributes(kind)
+
+    @property
+    def memory(self) -> Mapping[Any, Any]:
+        """What `act` has stored on this path, for `quote` and the other methods to read."""
+        return MappingProxyType(self._path_memory or {})
 
     @property
     def rule(self) -> Rule:
@@ -165,7 +230,34 @@ class Agent:
             cash=max(view.cash, 0.0),
         )
 
-    def order(self, view: View, random: np.random.Generator) -> Order | None:
+    def act(
+        self, view: View, memory: dict[Any, Any], random: np.random.Generator
+    ) -> Sequence[Order] | Order | None:
+        """The orders that the agent places on its own initiative, after the day's margin has settled.
+
+        `memory` and `random` belong to this agent on this path. Agents do not act unless they define this.
+        """
+        return []
+
+    def credit_charge(self, view: View, contract: str, dealer: str, side: float) -> float:
+        """What the dealer's credit costs on a unit bought (`side` 1) or sold (-1) bilaterally, in currency.
+
+        It is the agent's own `CounterpartyRisk` rule that says, or with `prices_credit` the loss expected under that.
+        """
+        instrument = view.contracts[contract]
+        rule = self.pricing if isinstance(self.pricing, CounterpartyRisk) else None
+        if rule is None and self.prices_credit is True:
+            rule = CounterpartyRisk(provision=False, tolerance=_CREDIT_TOLERANCE)
+        if rule is None or rule.other is not None:
+            return 0.0
+        model = self.observe(view, instrument.reference)._require_beliefs()
+        facing = attrs.evolve(rule, other=view.credit(dealer, instrument.reference))
+        risky = facing.value(instrument, model, side)
+        return (
+            risky.risk_free if rule.own is None else rule.value(instrument, model, side).price
+        ) - risky.price
+
+    def order(self, view: View, random: np.random.Generator) -> Sequence[Order] | Order | None:
         """What the agent asks for on a visit: a two-way price in one listed contract, picked at random."""
         names = sorted(view.contracts)
         return Order(names[random.integers(len(names))]) if names else None
@@ -182,6 +274,8 @@ class Agent:
         return min(shortfall, max(self.credit_line - view.borrowed, 0.0))
 
     def unwind(self, view: View) -> list[Order]:
-        """What to sell at any price on a day that ends short of `minimum_cash`: that share of every position."""
+        """What to close at any price on a day that ends short of `minimum_cash`: that share of every position."""
         share = min(1 - (view.cash - view.borrowed) / self.minimum_cash, 1.0)
-        return [Order(contract, -share * size) for contract, size in view.positions.items() if size]
+        return [
+            Order(contract, -share * size, close=True) for contract, size in view.positions.items() if size
+        ]

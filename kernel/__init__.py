@@ -30,6 +30,7 @@ from .rules.good_deal.surplus import Surplus, truncated_normal
 from .rules.indifference.indifference import Indifference
 from .rules.liquidity.liquidity import BuhlerTrapp, ChenFabozziSverdlove, Premia, split_bid_ask
 from .rules.parties import Party
+from .rules.quoters import Quoter
 from .rules.risk_neutral import Legs, RiskNeutral, cs01, jump_to_default, legs, par_spread
 from .valuation.distortions import Distortion, MaxMinVar, MaxVar, MinMaxVar, MinVar, Wang
 from .valuation.expected import price
@@ -82,6 +83,7 @@ __all__ = [
     "PiecewiseHazard",
     "Premia",
     "Quote",
+    "Quoter",
     "RiskNeutral",
     "RiskyValue",
     "Rule",

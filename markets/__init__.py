@@ -8,11 +8,12 @@ from .mechanisms.ccp_design import best_terms, margin_sensitivity
 from .mechanisms.equilibrium import Equilibrium, clear
 from .mechanisms.payments import clear_payments
 from .mechanisms.venues import Allocation, UnboundedError, call_auction, posted_price, request_for_quote
+from .phases.compression import Compression
 from .phases.phase import Phase
 from .records.record import Record
 from .simulation import STANDARD_DAY, Simulation, simulate
 from .terms.agreements import Agreement
-from .terms.market import Market, Trade
+from .terms.market import Holding, Market, Trade
 from .terms.shocks import Shock
 from .terms.trading import Trading
 
@@ -20,7 +21,9 @@ __all__ = [
     "STANDARD_DAY",
     "Agreement",
     "Allocation",
+    "Compression",
     "Equilibrium",
+    "Holding",
     "Market",
     "Phase",
     "Record",

@@ -34,6 +34,7 @@ from .terms.market import Market
 from .terms.shocks import Shock
 
 _MAX_BYTES = 4e9
+_MAX_BYTES_OF_MARKS = 1e8
 
 STANDARD_DAY: tuple[StandardPhase, ...] = (
     Accrue(),  # interest since the last opening
@@ -43,7 +44,7 @@ STANDARD_DAY: tuple[StandardPhase, ...] = (
     Settle(),  # all of that is paid together, and those who cannot pay fail
     CloseOut(),  # failed agents' sets end, once their margin period has run
     Survey(),  # market makers' prices are recorded
-    Act(),  # clients come to trade, and those short of cash unwind
+    Act(),  # clients visit, those short of cash unwind, and agents act on their own
     Auction(),  # market makers and waiting clients meet
 )  # and then the day is recorded
 
@@ -70,7 +71,8 @@ class Simulation:
             raise InputError(
                 f"paths is {paths:,}, but one batch of this market holds {most:,}; use experiments.run"
             )
-        self._begin(State(layout, Streams(seed, paths, first_path), journal))
+        marks_fit = 8 * paths * len(layout.listing.claims) * len(layout.calendar) <= _MAX_BYTES_OF_MARKS
+        self._begin(State(layout, Streams(seed, paths, first_path), journal, keeps_marks=marks_fit))
 
     def _begin(self, state: State) -> None:
         self._phases = phases_of(state.layout.market)

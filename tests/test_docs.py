@@ -7,8 +7,10 @@ import shutil
 import subprocess
 import sys
 
+import attrs
 import pytest
 
+from creditsim import agents, instruments, kernel, markets
 from creditsim.experiments import Scenario
 from support import REFERENCE, ROOT, command
 
@@ -88,6 +90,28 @@ def test_the_specified_calls_run():
     assert names["trade"].volumes == pytest.approx([0, 2.016627], abs=1e-6)
     assert names["outcome"].positions[0] == pytest.approx(860.8843, abs=1e-4)
     assert len(names["result"].paths) == 20
+
+
+@pytest.mark.skipif(
+    not (REFERENCE.parent / "usage-markets.md").exists(), reason="the specification is not at hand"
+)
+def test_the_specified_calls_on_live_markets_run():
+    setting, stepping, acting, *_ = (block for _, block in blocks(REFERENCE.parent / "usage-markets.md"))
+    names = {
+        "attrs": attrs,
+        "k": kernel,
+        **vars(agents),
+        **vars(instruments),
+        **vars(markets),
+        "__name__": "usage",
+    }
+    for block in (setting[setting.index("world =") :], stepping, acting):
+        exec(block, names)
+    assert names["sim"].day == 60
+    follower = attrs.evolve(
+        names["market"], agents=[*names["dealers"], names["Follower"]("fund", cash=20)], days=9
+    )
+    assert markets.simulate(follower, 1, 1).metrics["volume"] == pytest.approx(7)
 
 
 @pytest.mark.parametrize(

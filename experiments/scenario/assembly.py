@@ -11,7 +11,7 @@ from ...instruments import Instrument
 from ...kernel import FlatHazard, InputError, Model, World, checks
 from ...kernel.dates import as_date
 from ...kernel.models.curves import as_curve
-from ...markets import STANDARD_DAY, Agreement, Market, Phase, Shock, Trade, Trading
+from ...markets import STANDARD_DAY, Agreement, Holding, Market, Phase, Shock, Trade, Trading
 from ...markets.terms.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
 from ..inputs.discounting import RateFormat, discount_curve
 from ..inputs.formats import TableFormat
@@ -35,6 +35,7 @@ SECTIONS = (
     "client_book",
     "trading",
     "shocks",
+    "holdings",
     "phases",
 )
 _OWN_SECTIONS = ("world", *SECTIONS)
@@ -107,11 +108,19 @@ class Assembly:
             _at_most(MAX_TRADES, "trades", self._trades(agents, contracts)),
             agreement=build(Agreement, self._section("agreement"), "agreement"),
             agreements=[build(Agreement, table, place) for place, table in self._entries("agreements")],
-            trading=build(Trading, self._section("trading"), "trading"),
+            trading=self._trading(),
+            holdings=[build(Holding, table, place) for place, table in self._entries("holdings")],
             shocks=[build(Shock, table, place) for place, table in self._entries("shocks")],
             phases=self._phases(),
             **self._settings,
         )
+
+    def _trading(self) -> Trading:
+        table = dict(self._section("trading"))
+        links = table.get("links")
+        if isinstance(links, Mapping) and isinstance(links.get("network"), str):
+            table["links"] = self._builder.build(Network, links, "trading.links")
+        return self._builder.build(Trading, table, "trading")
 
     def _phases(self) -> list[Phase] | None:
         """Each entry goes `before` the standard step that it names, or else at the end of the day."""
@@ -122,8 +131,8 @@ class Assembly:
                 values = _table(table)
                 if (before := values.pop("before", None)) is not None:
                     checks.choice("before", before, steps)
-                if ":" not in str(values.get("type")):
-                    raise InputError("type must name a Phase of your own; write it like file.py:Class")
+                if ":" not in str(values.get("type")) and str(values.get("type")).lower() != "compression":
+                    raise InputError("type must be Compression, or name a Phase of your own as file.py:Class")
                 added[before].append(self._builder.instance(Phase, values, {}))  # type: ignore[type-abstract]
         if not any(added.values()):
             return None

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from ... import agents, instruments, kernel
+from ... import agents, instruments, kernel, markets
 from ...kernel import InputError, checks
 from .. import cautions
 from ..inputs.grids import decode, read_bytes
@@ -27,9 +27,9 @@ _FAMILIES = (
 )
 _TYPES: dict[str, type] = {
     name: kind
-    for package in (kernel, instruments, agents)
+    for package in (kernel, instruments, agents, markets)
     for name in package.__all__
-    if attrs.has(kind := getattr(package, name)) and not inspect.isabstract(kind)
+    if isinstance(kind := getattr(package, name), type) and attrs.has(kind) and not inspect.isabstract(kind)
     if issubclass(
         kind,
         (
@@ -41,6 +41,8 @@ _TYPES: dict[str, type] = {
             kernel.Party,
             kernel.Investments,
             agents.Learning,
+            agents.Budget,
+            markets.Phase,
         ),
     )
 }
@@ -50,7 +52,7 @@ _signature: Callable[[type], inspect.Signature] = lru_cache(maxsize=256)(inspect
 
 
 def arguments(kind: type) -> dict[str, inspect.Parameter]:
-    return dict(_signature(kind).parameters)
+    return {name: each for name, each in _signature(kind).parameters.items() if not name.startswith("_")}
 
 
 class Builder:

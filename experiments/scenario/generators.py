@@ -70,10 +70,11 @@ class Network:
     A random network links each pair with `probability`. In a core-periphery one the first `core` agents are all
     linked, and each other agent links to each of them with `probability`, and to at least one. Each link holds
     `trades_per_link` trades, in a contract and a direction picked at random, of `size` (a number or a distribution).
+    As the `links` of `Trading`, a network needs no size, and its first agents are the market makers in order of name.
     """
 
     network: str = attrs.field(validator=checks.one_of("complete", "random", "core-periphery"))
-    size: Any
+    size: Any = None
     probability: float | None = attrs.field(default=None, validator=checks.optional(checks.fraction))
     core: int | None = attrs.field(default=None, validator=checks.optional(checks.whole(1)))
     trades_per_link: int = attrs.field(default=1, validator=checks.whole(1, MAX_TRADES))
@@ -101,23 +102,37 @@ class Network:
         )
         return int(links * self.trades_per_link)
 
-    def trades(self, agents: Sequence[Agent | str], contracts: Sequence[str]) -> list[Trade]:
-        names = [each if isinstance(each, str) else each.name for each in agents]
-        listed = list(contracts)
-        count = len(names)
+    def _pairs(self, count: int) -> list[tuple[int, int]]:
         checks.whole_number("the expected number of trades", self._expected_trades(count), 0, MAX_TRADES)
-        checks.whole_number("the number of contracts", len(listed), 1)
         core = self.core or 0
         chance = 1.0 if self.probability is None else self.probability
-
-        streams = Streams(self.seed, 1)
-        random, pairs = streams.generator("links"), []
+        random, pairs = Streams(self.seed, 1).generator("links"), []
         for later in range(1, count):
             if later < core or not core:
                 linked = random.random(later) < (1.0 if core else chance)
             else:
                 linked = (keys := random.random(core)) < max(chance, np.nextafter(keys.min(), 1))
-            pairs += [(earlier, later) for earlier in np.flatnonzero(linked).tolist()] * self.trades_per_link
+            pairs += [(earlier, later) for earlier in np.flatnonzero(linked).tolist()]
+        return pairs
+
+    def neighbours(self, agents: Sequence[Agent | str]) -> dict[str, list[str]]:
+        """Whom each agent is linked to."""
+        names = [each if isinstance(each, str) else each.name for each in agents]
+        linked: dict[str, list[str]] = {name: [] for name in names}
+        for one, other in self._pairs(len(names)):
+            linked[names[one]].append(names[other])
+            linked[names[other]].append(names[one])
+        return linked
+
+    def trades(self, agents: Sequence[Agent | str], contracts: Sequence[str]) -> list[Trade]:
+        """Opening trades along the links."""
+        names = [each if isinstance(each, str) else each.name for each in agents]
+        listed = list(contracts)
+        checks.whole_number("the number of contracts", len(listed), 1)
+        if self.size is None:
+            raise InputError("size is missing; add it")
+        streams = Streams(self.seed, 1)
+        pairs = [pair for pair in self._pairs(len(names)) for _ in range(self.trades_per_link)]
         with checks.located("size"):
             sizes = draws(self.size, len(pairs), streams.generator("sizes"))
         picks = streams.generator("terms").integers(2 * len(listed), size=len(pairs)).tolist()

@@ -21,11 +21,20 @@ _TEXT_COLUMNS = ("name", "type")
 _RATES = ("hazard", "expected_spread")
 _AMOUNTS = (
     "cash", "credit_line", "other_assets", "minimum_cash", "trade_size", "position_limit", "client_position",
+    "loans", "size",
 )  # fmt: skip
 _TOTALS = ("total", "totals", "sum", "grand_total", "subtotal", "subtotals", "sub_total")
 # Words that a row of sums may have in its name, and so may an agent.
 _WHOLES = {"all", "overall", "aggregate", "combined", "summe", "gesamt", "totale", "totaal", "somme", "suma"}
-_NOT_IN_CELLS = ("beliefs", "pricing", "inventory", "learning", "factor_weights", "clears_through")
+_NOT_IN_CELLS = (
+    "beliefs",
+    "pricing",
+    "inventory",
+    "learning",
+    "factor_weights",
+    "clears_through",
+    "wakes_on",
+)
 _PARTIES = ("buyer", "seller", "contract")
 
 
@@ -33,23 +42,31 @@ def agent_rows(
     source: Source, layout: TableFormat | None, kind: type[Agent], shared: Collection[str]
 ) -> Iterator[tuple[TableRow, dict[str, Any]]]:
     """Each row with its cells as an agent's arguments. A cell may be empty where `shared` has a value for it."""
-    known = dict.fromkeys([*_TEXT_COLUMNS, *arguments(Dealer), *arguments(kind), "default_loadings"])
+    types = {name: each.annotation for name, each in (arguments(Dealer) | arguments(kind)).items()}
+    types |= dict.fromkeys(_TEXT_COLUMNS, str)
+    known = dict.fromkeys([*_TEXT_COLUMNS, *types, "default_loadings"])
     with Table(source, layout, MAX_AGENTS) as table:
         table.find_header(Vocabulary([name for name in known if name not in _NOT_IN_CELLS]), ["name"])
         rows = _without_sums(table)
         units = dict.fromkeys(_RATES, table.rate_unit) | {"recovery": _recovery_unit(table, rows)}
-        found = [(row, _agent_values(row, units, shared)) for row in rows]
+        found = [(row, _agent_values(row, units, shared, types)) for row in rows]
     return iter(found)
 
 
-def _agent_values(row: TableRow, units: Mapping[str, str], shared: Collection[str]) -> dict[str, Any]:
-    values: dict[str, Any] = {name: row.text(name) for name in _TEXT_COLUMNS if row.text(name)}
+def _agent_values(
+    row: TableRow, units: Mapping[str, str], shared: Collection[str], types: Mapping[str, Any]
+) -> dict[str, Any]:
+    values: dict[str, Any] = {}
     for name in row.table.columns:
-        if name in _TEXT_COLUMNS or (name in shared and not row.has(name)):
-            continue
-        values[name] = (
-            row.amount(name) if name in _AMOUNTS else row.number_or_dash(name, units.get(name, "decimal"))
-        )
+        if types.get(name) is str:
+            values |= {name: row.text(name)} if row.text(name) else {}
+        elif row.has(name) or name not in shared:
+            number = (
+                row.amount(name) if name in _AMOUNTS else row.number_or_dash(name, units.get(name, "decimal"))
+            )
+            values[name] = (
+                int(number) if types.get(name) in (int, int | None) and number.is_integer() else number
+            )
     return values
 
 

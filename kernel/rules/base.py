@@ -1,6 +1,7 @@
 """What every pricing rule offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -14,6 +15,7 @@ from ..models.model import Beliefs, Model, model_of
 from ..solvers import bracketed_root
 from .demand import LinearSchedule, Schedule, schedule_from
 from .parties import Party
+from .quoters import Looped, Quoter
 
 
 @attrs.frozen
@@ -63,6 +65,21 @@ class Rule(ABC):
             return quote.bid, quote.ask
 
         return LinearSchedule(*sides(1.0)) if self.is_proportional else schedule_from(sides, size)
+
+    def quoter(self, claims: Sequence[Priceable], model: Model, size: float = 1.0) -> Quoter:
+        """`schedule` for several claims in all the states of one name's model, as claims by states.
+
+        This asks `schedule` for each. A rule that can answer for them all at once may do so.
+        """
+        checks.require("model", model, Model, "one name's Model")
+        spot = model.stock.spot if model.stock else None
+        states, spots = np.broadcast_arrays(np.asarray(model.state), np.asarray(spot))
+        models = [
+            model.at(model.time, state, spot=spot)
+            for state, spot in zip(states.flat, spots.flat, strict=True)
+        ]
+        schedules = [self.schedule(claim, each, size) for claim in claims for each in models]
+        return Looped(schedules, (len(claims), *states.shape))
 
     def quote(self, instrument: Priceable, model: Beliefs, size: float = 1.0) -> Quote:
         """Bid and ask for `size` units in total. The ask is minus the bid for the opposite claim."""

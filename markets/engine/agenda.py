@@ -35,6 +35,7 @@ class Agenda:
         # The sets to close, by opening and then by path.
         self._close_outs: dict[int, dict[int, set[int]]] = {}
         self._rechecks = np.zeros((len(layout.agents), streams.count), dtype=bool)
+        self._wakes: dict[tuple[int, int], set[str]] = {}
         self._has_ended = False
         self.draw_visits(streams, 0.0)
 
@@ -74,9 +75,21 @@ class Agenda:
     def take_visits(self, opening: int) -> list[Visit]:
         return self._visits.pop(opening, [])
 
+    def add_wake(self, path: int, agent: int, event: str) -> None:
+        """The agent acts at the next chance, if this is an event that it wakes on."""
+        actor = self._layout.roles.actors.get(agent)
+        if actor and event in actor.wakes_on:
+            self._wakes.setdefault((path, agent), set()).add(event)
+
+    def take_wakes(self, path: int, agent: int) -> frozenset[str]:
+        return frozenset(self._wakes.pop((path, agent), ()))
+
     def add_order(self, path: int, agent: int, order: Order) -> None:
         """The order waits for the next auction."""
         self._orders.setdefault(path, []).append(WaitingOrder(agent, order))
+
+    def orders_of(self, path: int, agent: int) -> list[Order]:
+        return [each.order for each in self._orders.get(path, ()) if each.agent == agent]
 
     def take_orders(self, path: int) -> list[WaitingOrder]:
         return self._orders.pop(path, [])

@@ -19,20 +19,37 @@ class Booking(NamedTuple):
     rounds: int = 0
 
 
-def legs_of(state: State, path: int, deal: Booking) -> list[Leg]:
-    """The trade goes through a CCP where one takes it and has not failed."""
-    instrument = state.layout.listing.contracts[deal.contract]
+def legs_of(
+    state: State, path: int, buyer: int, seller: int, contract: str, clearing: str | None = None
+) -> list[Leg]:
+    """Unless `clearing` says where, a trade goes through a CCP where one takes it and has not failed."""
+    instrument = state.layout.listing.contracts[contract]
     failed = state.log.failed[:, path]
-    return list(state.layout.router.legs(deal.buyer, deal.seller, deal.contract, instrument, failed=failed))
+    return list(state.layout.router.legs(buyer, seller, contract, instrument, clearing, failed))
 
 
 def book(state: State, path: int, deal: Booking) -> None:
+    enter(state, path, deal)
+    report(state, path, deal)
+
+
+def enter(state: State, path: int, deal: Booking, clearing: str | None = None) -> None:
+    """Change the positions, and what is owed for them."""
     layout, accounts = state.layout, state.accounts
     column = layout.listing.column[deal.contract]
-    for leg in legs_of(state, path, deal):
+    if column in layout.securities:
+        state.holdings.deliver(path, column, deal.buyer, deal.seller, deal.size, deal.price)
+        return
+    for leg in legs_of(state, path, deal.buyer, deal.seller, deal.contract, clearing):
         row = layout.sets.index[leg.pair]
         accounts.add_position(path, row, column, leg.share * deal.size, deal.price)
         accounts.add_claim(path, row, leg.fee * deal.size * layout.listing.unit_notionals[column])
+
+
+def report(state: State, path: int, deal: Booking) -> None:
+    """Put the trade on the tape."""
+    layout, accounts = state.layout, state.accounts
+    column = layout.listing.column[deal.contract]
     fill = Fill(
         path=path,
         day=state.day,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.base import DEFAULT
 from ...kernel.arrays import Mask
 from .balances.ledger import EVERY_PATH
 from .log import Cause
@@ -32,6 +33,7 @@ def declare(state: State, failures: Iterable[Failure], cause: Cause) -> None:
                 )
             state.accounts.freeze(path, state.layout.sets.rows_of[agent])
             _schedule_close_out(state, path, agent)
+            _wake_counterparties(state, path, agent)
 
 
 def declare_insolvencies(
@@ -44,6 +46,14 @@ def declare_insolvencies(
         first = paths.start or 0
         found = np.argwhere(insolvent).tolist()
         declare(state, [Failure(first + path, agent, round_) for agent, path in found], "insolvent")
+
+
+def _wake_counterparties(state: State, path: int, agent: int) -> None:
+    sets = state.layout.sets
+    for row in sets.rows_of[agent].tolist() if state.layout.roles.actors else ():
+        if state.accounts.open[row, path] and state.accounts.book.positions(path, {row: 1.0}).any():
+            pair = sets.pairs[row]
+            state.agenda.add_wake(path, pair.second if pair.first == agent else pair.first, DEFAULT)
 
 
 def _schedule_close_out(state: State, path: int, agent: int) -> None:

@@ -1,4 +1,4 @@
-"""What each agent has learnt on each path, and what users' phases keep."""
+"""What each agent has learnt and remembers on each path, and what users' phases keep."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from ...agents import Agent, News
 from ...kernel.dates import DAYS_A_YEAR
 from ...kernel.randomness import Streams
 from .layout.layout import Layout
+from .layout.mutations import FieldWatch
 from .prices import Prices
 
 
@@ -21,40 +22,78 @@ class _DatedNews(NamedTuple):
 
 @attrs.define
 class _Mind:
-    """An agent that has read the news up to and including the day `read_until`."""
+    """An agent that has read the news up to and including the day `read_until`, and what is its own on the path."""
 
     agent: Agent
     read_until: int = -1
     unread: deque[_DatedNews] | None = None
+    memory: dict[Any, Any] = attrs.field(factory=dict)
+    random: np.random.Generator | None = None
+
+
+def _with_memory(mind: _Mind, acts: bool) -> Agent:
+    if acts and mind.agent._path_memory is not mind.memory:
+        return attrs.evolve(mind.agent, _path_memory=mind.memory)
+    return mind.agent
 
 
 class Memories:
-    """News is fixed by the path alone, so an agent catches up on it only when it is next consulted."""
+    """Each agent has one mind on each path, which no other path or fork shares.
+
+    News is fixed by the path alone, so an agent catches up on it only when it is next consulted.
+    """
 
     def __init__(self, layout: Layout, prices: Prices, streams: Streams) -> None:
         self._layout = layout
         self._prices = prices
         self._streams = streams
         self._minds: dict[tuple[int, int], _Mind] = {}
+        self._watch = FieldWatch(layout.agents)
         self.of_phases: dict[Any, Any] = {}
 
     def agent(self, index: int, path: int, day: int) -> Agent:
         """The agent as it is on a path, on a day that is no earlier than the last that was asked for."""
-        first = self._layout.agents[index]
-        if first.learning is None:
+        first, acts = self._layout.agents[index], index in self._layout.roles.actors
+        if first.learning is None and not acts:
             return first
-        mind = self._minds.setdefault((index, path), _Mind(first))
+        mind = self._mind(index, path)
         if mind.unread is None:
-            mind.unread = deque(each for each in self._news(first, path) if each.day > mind.read_until)
+            news = self._news(first, path) if first.learning else ()
+            mind.unread = deque(each for each in news if each.day > mind.read_until)
         while mind.unread and mind.unread[0].day <= day:
-            mind.agent = mind.agent.learn(mind.unread.popleft().news)
+            mind.agent = _with_memory(mind, acts).learn(mind.unread.popleft().news)
+        mind.agent = _with_memory(mind, acts)
         mind.read_until = day
         return mind.agent
+
+    def memory(self, index: int, path: int) -> dict[Any, Any]:
+        return self._mind(index, path).memory
+
+    def random(self, index: int, path: int, day: int) -> np.random.Generator:
+        """The stream that an agent acts with."""
+        mind = self._mind(index, path)
+        if mind.random is None:
+            name = self._layout.account_names[index]
+            mind.random = self._streams.on_day(day).generator("act", self._streams.first + path, name)
+        return mind.random
+
+    def warnings(self) -> list[str]:
+        return self._watch.warnings(self._layout.agents)
 
     def forget_the_future(self) -> None:
         """Drop the news that is still to come, as it has changed."""
         for mind in self._minds.values():
             mind.unread = None
+
+    def forget_draws(self) -> None:
+        """Start each agent's stream afresh, as the seed has changed."""
+        for mind in self._minds.values():
+            mind.random = None
+
+    def _mind(self, index: int, path: int) -> _Mind:
+        if (index, path) not in self._minds:
+            self._minds[index, path] = _Mind(self._layout.agents[index])
+        return self._minds[index, path]
 
     def _news(self, agent: Agent, path: int) -> Iterator[_DatedNews]:
         """On each day with a signal, a default or a shock to confidence."""

@@ -58,7 +58,8 @@ def take_back(
     shared = PathView(state, path)
 
     def raise_cash(agent: int, shortfall: float, round_: int) -> float:
-        wanted = shared.agent(agent).raise_cash(shortfall, shared.of(agent))
+        with shared.asking(agent):
+            wanted = shared.agent(agent).raise_cash(shortfall, shared.of(agent))
         amount = checks.non_negative.number(f"the cash raised by {layout.account_names[agent]!r}", wanted)
         state.funding.borrow("borrowing", path, agent, amount)
         if amount < shortfall:

@@ -1,7 +1,7 @@
 """The parts of a running market, and the few figures that span them."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,24 +17,29 @@ from .balances.custody import Custody
 from .balances.dues import Dues
 from .balances.funding import Funding
 from .balances.gains import ClearedGains
+from .balances.holdings import Holdings
 from .balances.ledger import EVERY_PATH, Ledger
 from .balances.rounding import Rounding
 from .layout.layout import Layout
 from .log import Log
 from .memories import Memories
 from .prices import Prices
+from .risk.sensitivities import Sensitivities
 from .tape import Tape
 
 
 class State:
     """One batch of paths. `layout`, `streams` and `prices` are fixed; each other part changes by its own methods."""
 
-    def __init__(self, layout: Layout, streams: Streams, journal: bool | Sequence[int]) -> None:
+    def __init__(
+        self, layout: Layout, streams: Streams, journal: bool | Sequence[int], keeps_marks: bool = False
+    ) -> None:
         paths = streams.count
         self.layout = layout
         self.streams = streams
         self.prices = Prices(layout, streams)
         self._opening = 0
+        self._sensitivities: Sensitivities | None = None
 
         self.rounding = Rounding(layout, paths)
         self.ledger = Ledger(layout.opening_cash, paths, journal)
@@ -42,11 +47,12 @@ class State:
         self.dues = Dues(layout, self.accounts, paths)
         self.custody = Custody(layout, self.ledger, paths)
         self.funding = Funding(layout, self.ledger, paths)
+        self.holdings = Holdings(layout, self.ledger, self.accounts, self.rounding)
         self.gains = ClearedGains(layout.sets, paths)
 
         self.agenda = Agenda(layout, streams)
         self.memories = Memories(layout, self.prices, streams)
-        self.tape = Tape()
+        self.tape = Tape(layout, keeps_marks or layout.roles.may_look_back)
         self.log = Log(layout, self.ledger, self.rounding, paths)
         self.backstop = NoBackstop()
         if not layout.market.knock_on:
@@ -69,6 +75,7 @@ class State:
         state = copy.deepcopy(self, replaced)
         state.memories.forget_the_future()
         if streams != self.streams:
+            state.memories.forget_draws()
             state.agenda.draw_visits(streams.on_day(self.day + 1), self.time)
         return state
 
@@ -94,6 +101,18 @@ class State:
         """Agents by paths."""
         return self.ledger.balances[: self.layout.custodian]
 
+    @property
+    def sensitivities(self) -> Sensitivities:
+        """Today's, worked out as far as anyone asks."""
+        if self._sensitivities is None:
+            self._sensitivities = Sensitivities(self.layout, self.prices, self._opening, self.accounts.marks)
+        return self._sensitivities
+
+    def revalue(self, marks: Array, adjustments: Mapping[int, Array]) -> None:
+        self.accounts.revalue(marks, adjustments)
+        self.tape.add_marks(self.accounts.marks)
+        self._sensitivities = None
+
     def fresh_marks(self) -> Array:
         """What the market's rule makes of today's model values."""
         rule, values = self.layout.market.marks, self.prices.values(self._opening)
@@ -113,5 +132,7 @@ class State:
         liquid = self.cash[:, paths] + self.custody.posted(paths)
         liquid -= self.funding.borrowed[:, paths]
         liquid -= self.backstop.lent(paths)
+        if self.layout.securities:
+            liquid += self.holdings.net_worth(paths)
         claims = self.layout.sets.links.net(owed)[: self.layout.custodian]
         return np.asarray(liquid + claims + self.layout.other_assets[:, None])

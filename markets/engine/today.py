@@ -14,7 +14,6 @@ from ...kernel.dates import DAYS_A_YEAR
 from .booking import Booking, book, legs_of
 from .failures import Failure, declare
 from .layout.links import Links
-from .layout.netting import FIRST
 from .settlement import Payment, settle_on_path
 from .state import State
 from .views import PathView
@@ -86,15 +85,17 @@ class Today:
         return np.array(self._state.log.failed[self._state.layout.agent_named(agent)])
 
     def position(self, agent: str, contract: str) -> Array:
-        """Its net units of a contract that can still be traded, over all counterparties that have not failed."""
+        """Its net units of a contract that can still be traded, over counterparties that have not failed, or owned."""
         state, sets = self._state, self._state.layout.sets
         index = state.layout.agent_named(agent)
         column = state.layout.listing.column_of(contract)
         units = np.zeros_like(state.accounts.marks)
         units[column] = state.prices.tradable(state.opening)[column]
         rows = sets.rows_of[index]
-        signs = np.where(sets.parties[FIRST, rows] == index, 1.0, -1.0)
-        return np.asarray(signs @ (state.accounts.book.times(units)[rows] * state.accounts.live[rows]))
+        held = sets.signs_of(rows, index) @ (
+            state.accounts.book.times(units)[rows] * state.accounts.live[rows]
+        )
+        return np.asarray(held + state.holdings.units(index, column) * units[column])
 
     def mark(self, contract: str) -> Array:
         """The market's dirty value of one unit."""
@@ -167,6 +168,10 @@ class Today:
         if one == other:
             raise InputError(f"buyer and seller are both {buyer!r}; a trade needs two agents")
         column = state.layout.listing.column_of(contract)
+        if column in state.layout.securities:
+            raise InputError(
+                f"{contract!r} is owned outright, so a phase cannot book it; let an agent order it"
+            )
         prices = self.mark(contract) if price is None else self._by_path("price", price)
         possible = state.prices.tradable(state.opening)[column] & ~state.log.failed[[one, other]].any(axis=0)
         sizes = self._by_path("size", size) * possible
@@ -226,7 +231,7 @@ class Today:
         """Netting sets are laid out before a run, from the market's trades and from who can meet in a venue."""
         layout = self._state.layout
         buyer, seller = layout.account_names[deal.buyer], layout.account_names[deal.seller]
-        for leg in legs_of(self._state, path, deal):
+        for leg in legs_of(self._state, path, deal.buyer, deal.seller, deal.contract):
             if leg.pair not in layout.sets.index:
                 cure = f"Trade({buyer!r}, {seller!r}, {deal.contract!r}, 0, clearing='bilateral')"
                 raise InputError(f"{buyer!r} and {seller!r} have no netting set; add {cure} to the market")

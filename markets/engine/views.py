@@ -1,19 +1,23 @@
 """The market's side of what agents see."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from attrs.exceptions import FrozenError
 
-from ...agents import Agent
+from ...agents import Agent, Order
+from ...agents.views import OwnTrade, PublicTrade
 from ...instruments import Instrument
-from ...kernel import Model, Party
-from ...kernel.arrays import Mask
+from ...kernel import InputError, Model, Party, checks
+from ...kernel.arrays import Array, Mask
 from ...kernel.claims.claim import Position
 from ..terms.agreements import Agreement
-from .layout.netting import FIRST
 from .layout.provisions import collateral_terms, party
-from .layout.routing import Pair
+from .layout.routing import bilateral
+from .outlook import Outlook
 from .state import State
 
 ROWS_SHOWN = 20
@@ -27,6 +31,9 @@ class PathView:
         self.path = path
         self.opening = state.opening
         self.marks = state.accounts.marks[:, path]
+        self.fills_seen = len(state.tape.fills)
+        # The most that some agents may spend on bonds just now.
+        self.cash_limits: dict[int, float] = {}
         self._models: dict[str, Model] = {}
 
     @cached_property
@@ -47,8 +54,33 @@ class PathView:
             self._models[name] = self.state.prices.paths[name].select(self.path).model_at(time)
         return self._models[name]
 
-    def of(self, agent: int, facing: int | None = None) -> "AgentView":
-        return AgentView(self, agent, facing)
+    @cached_property
+    def failures(self) -> dict[str, int]:
+        if not self.state.log.failed[:, self.path].any():
+            return {}
+        return {each.agent: each.day for each in self.state.log.defaults if each.path == self.path}
+
+    def of(
+        self, agent: int, facing: int | None = None, woken_by: frozenset[str] = frozenset()
+    ) -> "AgentView":
+        return AgentView(self, agent, facing, woken_by)
+
+    @contextmanager
+    def asking(self, agent: int) -> Iterator[None]:
+        """Around a call to an agent's own code, so that an error says whose it is, and when."""
+        try:
+            yield
+        except FrozenError as error:
+            raise InputError(
+                f"{self._who(agent)}: it sets an attribute, but one agent serves every path and so cannot change; "
+                "store that in the memory that act is given, and read it as self.memory"
+            ) from error
+        except InputError as error:
+            error.args = (f"{self._who(agent)}: {error}",)
+            raise
+
+    def _who(self, agent: int) -> str:
+        return f"agent {self.state.layout.account_names[agent]!r}, on day {self.state.day}"
 
     def agent(self, agent: int) -> Agent:
         """The agent with what it has learnt on this path."""
@@ -62,23 +94,33 @@ class PathView:
 class AgentView:
     """An `agents.View`. Each figure is read when it is first asked for, and then stays."""
 
-    def __init__(self, shared: PathView, agent: int, facing: int | None) -> None:
+    def __init__(self, shared: PathView, agent: int, facing: int | None, woken_by: frozenset[str]) -> None:
         self._shared = shared
         self._state = shared.state
         self._layout = shared.state.layout
         self._path = shared.path
         self._agent = agent
         self._facing = facing
+        self._woken_by = woken_by
 
     def snapshot(self) -> "AgentView":
         """The view with every figure read now, so that it stays as it is when the market moves on."""
-        for figure in ("cash", "equity", "margin", "borrowed", "positions"):
+        for figure in (
+            "cash",
+            "equity",
+            "margin",
+            "margin_due",
+            "borrowed",
+            "positions",
+            "failures",
+            "_waiting",
+        ):
             getattr(self, figure)
         return self
 
     def flat(self) -> "AgentView":
         """The same view, as if the agent held nothing."""
-        view = AgentView(self._shared, self._agent, self._facing)
+        view = self._shared.of(self._agent, self._facing)
         view._held = [0.0] * len(self._shared.tradable)
         return view
 
@@ -103,6 +145,27 @@ class AgentView:
         return float(self._state.custody.posted(slice(self._path, self._path + 1))[self._agent, 0]) + 0.0
 
     @cached_property
+    def margin_due(self) -> float:
+        return self._outlook("margin_due").margin_due()
+
+    def margin_cost(self, contract: str, size: float, dealer: str | None = None) -> float:
+        outlook, layout = self._outlook("margin_cost"), self._layout
+        layout.listing.column_of(contract)
+        size = checks.finite.number("size", size)
+        names = self.dealers if dealer is None else [dealer]
+        routes = {outlook.route(layout.agent_named(name, "dealer"), contract) for name in names}
+        if not (routes := {route for route in routes if route.stakes or route.is_owned}):
+            raise InputError(
+                f"margin_cost needs a dealer that the agent can trade with, and {names} has none; name one"
+            )
+        return max(outlook.margin_added([(route, size)]) for route in routes)
+
+    def _outlook(self, figure: str) -> Outlook:
+        if self._state.opening != self._shared.opening:
+            raise InputError(f"{figure} needs today's view, but this is of day {self.day}; take a new view")
+        return Outlook(self._state, self._path, self._agent)
+
+    @cached_property
     def borrowed(self) -> float:
         return float(self._state.funding.borrowed[self._agent, self._path])
 
@@ -115,9 +178,14 @@ class AgentView:
         sets, accounts = self._layout.sets, self._state.accounts
         rows = sets.rows_of[self._agent]
         rows = rows[accounts.live[rows, self._path]]
-        signs = np.where(sets.parties[FIRST, rows] == self._agent, 1.0, -1.0)
+        signs = sets.signs_of(rows, self._agent)
         held = accounts.book.positions(self._path, dict(zip(rows.tolist(), signs.tolist(), strict=True)))
+        for column in self._layout.securities:
+            held[column] += self._state.holdings.units(self._agent, column)[self._path]
         return list((held * self._shared.tradable).tolist())
+
+    def held(self, column: int) -> float:
+        return self._held[column]
 
     @cached_property
     def positions(self) -> dict[str, float]:
@@ -140,13 +208,20 @@ class AgentView:
     def parties(self, reference: str | None) -> tuple[Party, Party] | tuple[()]:
         if self._facing is None:
             return ()
-        sets = self._layout.sets
-        agreement = sets.agreements[sets.index[Pair(*sorted((self._agent, self._facing)))]]
+        agreement = self._agreement_with(self._facing)
         own, other = (
             self._party(self._layout.agents[agent], str(reference), agreement)
             for agent in (self._agent, self._facing)
         )
         return own, other
+
+    def credit(self, counterparty: str, reference: str | None = None) -> Party:
+        other = self._layout.agent_named(counterparty, "counterparty")
+        return self._party(self._layout.agents[other], str(reference), self._agreement_with(other))
+
+    def _agreement_with(self, other: int) -> Agreement:
+        row = self._layout.sets.index.get(bilateral(self._agent, other))
+        return self._layout.market.agreement if row is None else self._layout.sets.agreements[row]
 
     def _party(self, agent: Agent, reference: str, agreement: Agreement) -> Party:
         """Exact where the rule can follow the agent's hazard; else that hazard as it stands today."""
@@ -156,8 +231,62 @@ class AgentView:
         hazard = max(-float(model.log_survival(np.asarray(self.time + 1))), 0.0)
         return Party(hazard, model.recovery, *collateral_terms(agent, agreement))
 
-    def mark(self, contract: str) -> float:
-        return float(self._shared.marks[self._layout.listing.column_of(contract)])
+    def mark(self, contract: str, clean: bool = False) -> float:
+        column = self._layout.listing.column_of(contract)
+        mark = float(self._shared.marks[column])
+        return mark + self._accrued(column, self._shared.opening) if clean else mark
+
+    def past_marks(self, contract: str, count: int | None = None, clean: bool = False) -> Array:
+        column = self._layout.listing.column_of(contract)
+        if (kept := self._state.tape.marks) is None:
+            raise InputError(
+                "past marks are not kept in a batch this large unless an agent acts; use fewer paths"
+            )
+        openings = range(min(self._shared.opening + 1, len(kept)))
+        if count is not None:
+            openings = openings[-checks.whole_number("count", count, 1) :]
+        marks = np.array([kept[opening][column, self._path] for opening in openings])
+        return marks + [self._accrued(column, opening) for opening in openings] if clean else marks
+
+    def _accrued(self, column: int, opening: int) -> float:
+        time = float(self._layout.calendar.mark_times[opening])
+        has_defaulted = self._state.prices.default_times[column, self._path] <= time
+        return 0.0 if has_defaulted else self._layout.listing.accrued(column, time)
+
+    def tape(self, contract: str) -> list[PublicTrade]:
+        column, shared = self._layout.listing.column_of(contract), self._shared
+        return self._state.tape.published(self._path, column, shared.opening, shared.fills_seen)
+
+    def fills(self, contract: str | None = None) -> list[OwnTrade]:
+        name = self._layout.account_names[self._agent]
+        fills = self._state.tape.of_agent(self._path, name, self._shared.fills_seen)
+        if contract is None:
+            return fills
+        listing = self._layout.listing
+        column = listing.column_of(contract)
+        return [fill for fill in fills if listing.column[fill.contract] == column]
+
+    def waiting(self, contract: str) -> list[Order]:
+        listing = self._layout.listing
+        column = listing.column_of(contract)
+        return [order for order in self._waiting if listing.column[order.contract] == column]
+
+    @cached_property
+    def _waiting(self) -> list[Order]:
+        return self._state.agenda.orders_of(self._path, self._agent)
+
+    @property
+    def failures(self) -> dict[str, int]:
+        return dict(self._shared.failures)
+
+    @property
+    def dealers(self) -> list[str]:
+        names = (self._layout.account_names[maker] for maker in self._layout.roles.reach(self._agent))
+        return [name for name in names if name not in self._shared.failures]
+
+    @property
+    def woken_by(self) -> frozenset[str]:
+        return self._woken_by
 
     def model(self, reference: str | None) -> Model:
         return self._shared.model(reference)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...kernel import InputError, Schedule
 from ...kernel.arrays import Array
+from ...kernel.rules.quoters import Looped
 from ...kernel.solvers import root_between
 
 _ROUNDING = 1e-13
@@ -30,6 +31,7 @@ class Matching:
 
     def __init__(self, schedules: Sequence[Schedule], names: Sequence[str], target: float = 0.0) -> None:
         self._schedules, self._names, self._target = schedules, names, target
+        self._quoter = Looped(schedules)
         self.rounds: list[Round] = []
         self._calls: dict[float, float] = {}
         self._low: tuple[float, Array] | None = None
@@ -38,7 +40,7 @@ class Matching:
     def _call(self, price: float) -> float:
         if price in self._calls:
             return self._calls[price]
-        demands = np.array([each.demand(price) for each in self._schedules], dtype=float)
+        demands = self._quoter.demand(price)
         if np.isnan(demands).any():
             raise InputError(
                 f"{self._names[int(np.isnan(demands).argmax())]!r} answers NaN at a price of {price:g}; mend its demand"
@@ -58,8 +60,12 @@ class Matching:
             self._high = price, demands
         return excess
 
-    def solve(self) -> tuple[float, Array]:
-        """The price and each schedule's volume."""
+    def solve(self, usual: float | None = None) -> tuple[float, Array]:
+        """The price and each schedule's volume. The price is `usual` if that clears."""
+        if usual is not None:
+            demands = self._quoter.demand(usual)
+            if np.isfinite(demands).all() and abs(demands.sum()) <= _ROUNDING * np.abs(demands).sum():
+                return usual, demands
         bid, ask = max(each.bid for each in self._schedules), min(each.ask for each in self._schedules)
         first_prices = [
             price for each in self._schedules for price in (each.bid, each.ask) if math.isfinite(price)

@@ -17,7 +17,7 @@ from .matching import Matching, Round, UnboundedError
 __all__ = ["Allocation", "UnboundedError", "call_auction", "posted_price", "request_for_quote"]
 
 _SIDES = {"buy": 1.0, "sell": -1.0}
-_LAST_SHARE = 1e-10
+LAST_SHARE = 1e-10
 _PRICE_ROUNDING = 1e-11
 
 
@@ -137,9 +137,9 @@ def forced_trade(
     matching = Matching(offers, names, -side * size)
     price, demands = matching.solve()
     volumes = np.abs(demands)
-    if ((volumes <= _LAST_SHARE * size) | (volumes >= limits * (1 - _LAST_SHARE))).all():
+    if ((volumes <= LAST_SHARE * size) | (volumes >= limits * (1 - LAST_SHARE))).all():
         # With every winner at its limit a range of prices clears. The last unit accepted picks one.
-        price, _ = Matching(offers, names, -side * size * (1 - _LAST_SHARE)).solve()
+        price, _ = Matching(offers, names, -side * size * (1 - LAST_SHARE)).solve()
     is_worse = side * (price - mark) > _PRICE_ROUNDING * (1 + abs(mark))
     return ForcedSale(volumes, price if is_worse else mark, len(matching.rounds))
 
@@ -179,9 +179,9 @@ def call_auction(agents: Sequence[Agent], instrument: Priceable) -> Allocation:
     return auction(*_schedules("agents", agents, instrument))
 
 
-def auction(schedules: Sequence[Schedule], names: Sequence[str]) -> Allocation:
-    """`call_auction` on schedules."""
+def auction(schedules: Sequence[Schedule], names: Sequence[str], usual: float | None = None) -> Allocation:
+    """`call_auction` on schedules. Where a range of prices clears, `usual` is taken if it is among them."""
     matching = Matching(schedules, names)
-    price, volumes = matching.solve()
+    price, volumes = matching.solve(usual)
     benefit = math.fsum(each.value(size) for each, size in zip(schedules, volumes.tolist(), strict=True))
     return Allocation(volumes, price * volumes, price, benefit, matching.rounds)

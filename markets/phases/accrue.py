@@ -18,5 +18,6 @@ class Accrue(StandardPhase):
         if growth:
             state.custody.accrue(growth)
             state.funding.accrue(growth)
+            state.holdings.accrue(growth)
             state.backstop.accrue(growth)
             state.accounts.accrue(growth)

@@ -1,32 +1,34 @@
-"""Agents come to trade: clients on their visits, and anyone short of cash to unwind."""
-
-import math
+"""Agents come to trade: on a visit, to raise cash, or on their own initiative."""
 
 import attrs
 import numpy as np
 
-from ...agents import Order
-from ...kernel import Schedule, checks
+from ...agents import Agent, Order
+from ...agents.base import MARGIN_CALL
 from ..engine.agenda import Visit
-from ..engine.booking import Booking, book
 from ..engine.state import State
 from ..engine.views import PathView
-from ..mechanisms.venues import allocate, forced_trade, one_way, posted_schedule
 from ..terms.market import Market
+from .dealing.forced import force
+from .dealing.orders import checked_orders
+from .dealing.quoting import makers
+from .dealing.requests import serve
 from .phase import StandardPhase
-from .quoting import dust, makers, schedules
 
 
 @attrs.frozen
 class Act(StandardPhase):
-    """Each agent's first visit of the day is served, then fire sales, and then any further visits."""
+    """Each agent's first visit of the day is served, then fire sales, then further visits, and then agents act."""
 
     name = "act"
     is_required = False
 
     def term_in_use(self, market: Market) -> str | None:
-        comes = any(agent.arrival_rate or agent.minimum_cash for agent in market.agents)
-        return "arrival_rate or minimum_cash" if comes else None
+        comes = any(
+            agent.arrival_rate or agent.minimum_cash or type(agent).act is not Agent.act
+            for agent in market.agents
+        )
+        return "act, arrival_rate or minimum_cash" if comes else None
 
     def apply(self, state: State) -> None:
         for visit in state.agenda.take_visits(state.opening):
@@ -36,80 +38,72 @@ class Act(StandardPhase):
         while visits := state.agenda.take_visits(state.opening):
             for visit in visits:
                 _visit(state, visit)
+        if state.layout.roles.actors:
+            _wake_on_margin_calls(state)
+            for path in range(state.streams.count):
+                _act(state, path)
+
+
+def _place(state: State, path: int, agent: int, orders: list[Order], random: np.random.Generator) -> None:
+    for order in orders:
+        if state.layout.market.trading.venue == "auction" and order.dealers is None:
+            state.agenda.add_order(path, agent, order)
+        else:
+            serve(PathView(state, path), agent, order, random)
 
 
 def _visit(state: State, visit: Visit) -> None:
     path, agent, time = visit
     if state.log.failed[agent, path]:
         return
-    name, streams = state.layout.account_names[agent], state.streams.on_day(state.day)
-    random = streams.generator("order", streams.first + path, name, time)
+    streams = state.streams.on_day(state.day)
+    random = streams.generator("order", streams.first + path, state.layout.account_names[agent], time)
     shared = PathView(state, path)
-    order = shared.agent(agent).order(shared.of(agent), random)
-    if order and order.size != 0:
-        checks.choice(f"the contract that {name!r} orders", order.contract, shared.contracts)
-        if state.layout.market.trading.venue == "auction":
-            state.agenda.add_order(path, agent, order)
-        else:
-            _serve(shared, agent, order, random)
+    with shared.asking(agent):
+        orders = checked_orders(
+            shared, agent, shared.agent(agent).order(shared.of(agent), random) or None, "order"
+        )
+    _place(state, path, agent, orders, random)
     state.agenda.add_visit_after(visit)
 
 
-def _serve(shared: PathView, client: int, order: Order, random: np.random.Generator) -> None:
-    layout, trading = shared.state.layout, shared.state.layout.market.trading
-    asked = [maker for maker in random.permutation(makers(shared)).tolist() if maker != client]
-    if (wanted := schedules(shared, [client], order.contract).get(client)) is None:
-        return
-    if not (offers := schedules(shared, sorted(asked[: trading.dealers_asked]), order.contract, client)):
-        return
-    if order.size is not None:
-        wanted = one_way(wanted, math.copysign(1, order.size), abs(order.size))
-    if trading.venue == "posted":
-        sizes = {maker: layout.agents[maker].trade_size or trading.quote_size or 0.0 for maker in offers}
-        offers = {maker: posted_schedule(each, sizes[maker]) for maker, each in offers.items()}
-    gain_from_buying = wanted.bid - min(each.ask for each in offers.values())
-    gain_from_selling = max(each.bid for each in offers.values()) - wanted.ask
-    side = 1.0 if gain_from_buying >= gain_from_selling else -1.0
-    names = [layout.account_names[agent] for agent in (*offers, client)]
-    found = allocate(wanted, list(offers.values()), names, side)
-    for maker, size, payment in zip(offers, found.volumes.tolist(), found.payments.tolist(), strict=True):
-        if size > dust(shared, order.contract, found.volume, client, maker):
-            parties = (client, maker) if side > 0 else (maker, client)
-            deal = Booking(
-                *parties, order.contract, size, side * payment / size, trading.venue, len(found.rounds)
-            )
-            book(shared.state, shared.path, deal)
-
-
 def _unwind(state: State) -> None:
-    """Agents short of their minimum cash sell to the market makers, for whatever those will pay."""
+    """Agents short of their minimum cash close positions with the market makers, for whatever those will pay."""
     minimum = state.layout.minimum_cash[:, None]
     short = (state.cash - state.funding.borrowed < minimum) & (minimum > 0) & ~state.log.failed
     for agent, path in np.argwhere(short).tolist():
         shared = PathView(state, path)
-        for order in shared.agent(agent).unwind(shared.of(agent)):
-            checks.choice("the contract to unwind", order.contract, shared.contracts)
-            others = [maker for maker in makers(shared) if not short[maker, path]]
-            _force(shared, agent, order, schedules(shared, others, order.contract, agent))
+        with shared.asking(agent):
+            orders = checked_orders(shared, agent, shared.agent(agent).unwind(shared.of(agent)), "unwind")
+        for order in orders:
+            force(shared, agent, order, [maker for maker in makers(shared) if not short[maker, path]])
 
 
-def _force(shared: PathView, agent: int, order: Order, offers: dict[int, Schedule]) -> None:
-    state, contract = shared.state, order.contract
-    names = state.layout.account_names
-    if order.size is None:
-        state.log.warn(
-            f"{names[agent]!r} unwinds {contract!r} with no size, so nothing is traded; give the Order one"
-        )
-        return
-    if abs(order.size) <= dust(shared, contract, 0.0, agent):
-        return
-    side = math.copysign(1, order.size)
-    mark = shared.of(agent).mark(contract)
-    sale = forced_trade(
-        list(offers.values()), [names[maker] for maker in offers], side, abs(order.size), mark
-    )
-    for maker, size in zip(offers, sale.volumes.tolist(), strict=True):
-        if size > dust(shared, contract, sale.volumes.sum(), agent, maker):
-            parties = (agent, maker) if side > 0 else (maker, agent)
-            book(state, shared.path, Booking(*parties, contract, size, sale.price, "fire sale", sale.rounds))
-            state.log.add_to("fire_sale_cost", shared.path, side * size * (sale.price - mark))
+def _wake_on_margin_calls(state: State) -> None:
+    for agent, actor in state.layout.roles.actors.items():
+        if MARGIN_CALL in actor.wakes_on:
+            for path in np.flatnonzero(state.dues.was_called(agent, state.rounding.of_cash[agent])).tolist():
+                state.agenda.add_wake(path, agent, MARGIN_CALL)
+
+
+def _act(state: State, path: int) -> None:
+    """All decide on the same market. They are then served in a random order, so that no name is always first."""
+    shared, streams = PathView(state, path), state.streams.on_day(state.day)
+    failed = state.log.failed[:, path].tolist()
+    queue = []
+    for agent, actor in state.layout.roles.actors.items():
+        woken_by = state.agenda.take_wakes(path, agent)
+        is_due = actor.every is not None and state.opening % actor.every == 0
+        if failed[agent] or not (is_due or woken_by):
+            continue
+        memory, own_random = state.memories.memory(agent, path), state.memories.random(agent, path, state.day)
+        with shared.asking(agent):
+            answer = shared.agent(agent).act(shared.of(agent, woken_by=woken_by), memory, own_random)
+            orders = checked_orders(shared, agent, answer, "act")
+        if orders:
+            random = streams.generator(
+                "queue", streams.first + path, state.layout.account_names[agent], state.day
+            )
+            queue.append((random.random(), agent, orders, random))
+    for _, agent, orders, random in sorted(queue):
+        _place(state, path, agent, orders, random)

@@ -3,11 +3,10 @@
 import attrs
 import numpy as np
 
-from ...agents import CCP, MarginModel, ProportionalMargin
-from ...kernel import InputError, checks
+from ...agents import CCP, ProportionalMargin
 from ...kernel.arrays import Array, Indices
 from ..engine.layout.netting import SECOND, MarginGroup
-from ..engine.risk import Sensitivities, SetPortfolios
+from ..engine.risk.portfolios import Booked, SetPortfolios
 from ..engine.state import State
 from .phase import StandardPhase
 
@@ -31,19 +30,18 @@ class CallMargin(StandardPhase):
 
 
 class _CustodyCalls:
-    """One day's work, which shares that day's sensitivities between all margin models."""
+    """One day's calls for what the custodian holds."""
 
     def __init__(self, state: State) -> None:
         self._state = state
         self._sets = state.layout.sets
-        self._risk = Sensitivities(state)
 
     def required_margin(self) -> Array:
         """What each margin account should hold."""
         required = np.empty(self._state.custody.margin.shape)
         for group in self._sets.margin_groups:
             rows = self._sets.margin_rows[group.accounts]
-            required[group.accounts] = self._required(group.model, rows, group.side)
+            required[group.accounts] = self._portfolios(rows, group.side).required_by(group.model)
             self._warn_of_no_margin(group, required)
         return required
 
@@ -57,26 +55,19 @@ class _CustodyCalls:
         if resizes or state.opening == len(calendar) - 1:
             self._warn_of_no_fund(ccp, rows, state.custody.fund_targets[accounts])
 
-    def _required(self, model: MarginModel, rows: Indices, side: int) -> Array:
-        name = f"the margin from {type(model).__name__}"
-        shape = len(rows), self._state.streams.count
-        amounts = checks.non_negative.array(
-            name, model.required(SetPortfolios(self._state, self._risk, rows, side))
-        )
-        if amounts.shape not in ((), shape):
-            raise InputError(f"{name} has shape {amounts.shape}; return portfolios by paths, {shape}")
-        return np.broadcast_to(amounts, shape)
+    def _portfolios(self, rows: Indices, side: int) -> SetPortfolios:
+        return SetPortfolios(self._state.sensitivities, Booked(self._state.accounts.book, rows), side)
 
     def _notional(self, rows: Indices) -> Array:
         """What is held in sets that are live, rounding aside."""
         state = self._state
-        notional = SetPortfolios(state, self._risk, rows, SECOND).notional() * state.accounts.live[rows]
+        notional = self._portfolios(rows, SECOND).notional() * state.accounts.live[rows]
         return np.asarray(notional * (notional > state.rounding.of_sets[rows]))
 
     def _fund_shares(self, ccp: CCP, rows: Indices, margin: Array) -> Array:
         state = self._state
         held = margin[[self._sets.margin_account[row, SECOND] for row in rows.tolist()]]
-        beyond = np.maximum(self._required(ccp.stress_model, rows, SECOND) - held, 0)
+        beyond = np.maximum(self._portfolios(rows, SECOND).required_by(ccp.stress_model) - held, 0)
         beyond *= state.accounts.live[rows] & (beyond > state.rounding.of_sets[rows])
         shares = np.broadcast_to(ccp.fund_shares(beyond), beyond.shape)
         if not ccp.minimum_fund:
@@ -101,7 +92,7 @@ class _CustodyCalls:
         rows, cure = sets.margin_rows[accounts], "raise its rate"
         if len(rows) and not isinstance(group.model, ProportionalMargin):
             # Under a fixed hazard, a buyer of protection really has nothing to lose.
-            rows = rows[SetPortfolios(state, self._risk, rows, group.side).jump_to_default().any(axis=1)]
+            rows = rows[self._portfolios(rows, group.side).jump_to_default().any(axis=1)]
             cure = "give the names a random hazard, add JumpToDefaultMargin, or use a fraction of notional"
         for ccp in {sets.pairs[row].ccp for row in rows.tolist()}:
             place = "in bilateral agreements" if ccp is None else f"at {state.layout.account_names[ccp]!r}"

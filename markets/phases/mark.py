@@ -17,10 +17,12 @@ class Mark(StandardPhase):
     def apply(self, state: State) -> None:
         accounts, opening = state.accounts, state.opening
         yesterday = accounts.marks
-        accounts.revalue(state.fresh_marks() if opening else yesterday, _provisions(state))
+        state.revalue(state.fresh_marks() if opening else yesterday, _provisions(state))
 
         growth = state.prices.growth(opening)
-        flows = {tag: accounts.book.flow(per_unit) for tag, per_unit in state.prices.flows(opening).items()}
+        per_unit = state.prices.flows(opening)
+        state.holdings.add_income(per_unit.values())
+        flows = {tag: accounts.book.flow(flow) for tag, flow in per_unit.items()}
         state.backstop.note_moves(yesterday, growth, flows)
         years = state.time - state.layout.calendar.times[max(opening - 1, 0)]
         flows["collateral interest"] = Flow(accounts.interest_on_collateral(growth, years))

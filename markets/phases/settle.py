@@ -12,17 +12,21 @@ from ..engine.failures import Failure, declare, declare_insolvencies
 from ..engine.layout.links import Links
 from ..engine.settlement import take_back
 from ..engine.state import State
+from .dealing.forced import sell_bonds_for_cash
 from .phase import StandardPhase
 
 
 @attrs.frozen
 class Settle(StandardPhase):
-    """All that is due is paid together. Those who miss a payment fail, and then those with negative equity."""
+    """All that is due is paid together. Those who are short sell bonds and borrow, or else fail."""
 
     name = "settle"
 
     def apply(self, state: State) -> None:
+        cash_before = state.cash.copy() if state.layout.securities else None
         posted = _post_bill(state)
+        if cash_before is not None:
+            sell_bonds_for_cash(state, cash_before)
         overdrawn = (state.cash < -state.rounding.of_cash) & ~state.log.failed
         failures = []
         for path in np.flatnonzero(overdrawn.any(axis=0)).tolist():
@@ -59,6 +63,10 @@ def _post_bill(state: State) -> list[_Posted]:
     if len(bill.fund):
         dues.note_receipts(custody.pay_in_fund(bill.fund))
         posted.append(_Posted(sets.fund_links, [Flow(bill.fund)], custody.note_missed_fund))
+    if state.layout.securities:
+        paid = state.holdings.pay_in(state.log.failed)
+        dues.note_receipts(state.layout.to_outside.net(paid))
+        posted.append(_Posted(state.layout.to_outside, [Flow(paid)], state.holdings.note_missed))
     return posted
 
 

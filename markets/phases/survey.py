@@ -9,8 +9,8 @@ from ..engine.tape import SurveyedQuote
 from ..engine.views import PathView
 from ..mechanisms.venues import posted_schedule
 from ..terms.market import Market
+from .dealing.quoting import makers, schedules
 from .phase import StandardPhase
-from .quoting import makers, schedules
 
 
 @attrs.frozen

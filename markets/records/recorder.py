@@ -131,7 +131,7 @@ class Recorder:
             trades=_table(state, state.tape.fills, Fill),
             quotes=_table(state, state.tape.quotes, SurveyedQuote),
             journal=_journal(state),
-            warnings=(*_opening_failures(log.defaults), *log.warnings),
+            warnings=(*_opening_failures(log.defaults), *log.warnings, *state.memories.warnings()),
             notes=_table(state, log.notes, Note),
         )
 
@@ -142,7 +142,7 @@ class Recorder:
             "failed": state.log.failed.astype(float),
             **{f"failed_{cause}": np.zeros(state.cash.shape) for cause in get_args(Cause)},
             "credit_loss": state.log.lost.copy(),
-            "profit": state.equity() * discount - at_first[:, None],
+            "profit": state.equity() * discount - at_first[:, None] - state.holdings.opening_worth,
             "peak_cash_call": self._peak_outflow.copy(),
             "volume": np.zeros(state.cash.shape),
         }

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from ...agents import CCP, Agent
-from ...instruments import Instrument
+from ...instruments import Bond, Instrument, ZeroBond
 from ...kernel import InputError, World, checks
 from ...kernel.dates import optional_date
 from .agreements import Agreement
@@ -45,6 +45,18 @@ class Trade:
 
 
 @attrs.frozen
+class Holding:
+    """`owner` starts with `size` units of the listed bond `contract`, on top of its cash.
+
+    A bond that anyone holds this way is a security throughout the market: paid for when bought, and never sold short.
+    """
+
+    owner: str = attrs.field(validator=checks.instance_of(str, "an agent's name"))
+    contract: str = attrs.field(validator=checks.instance_of(str, "a contract's name"))
+    size: float = attrs.field(validator=checks.Range("a notional from 0 to 1e18", 0, 1e18))
+
+
+@attrs.frozen
 class Market:
     """Agents, listed contracts and opening trades in a world, run for `days` calendar days from `date`.
 
@@ -57,6 +69,7 @@ class Market:
     Without `knock_on`, the outside lends an agent what others' defaults have cost it, so they do not make it fail.
     Exposure is recorded through time for the `followed_sets` largest netting sets.
 
+    `holdings` lists the bonds that agents own outright.
     `phases` lists the steps of a day, such as `[*STANDARD_DAY, yours]`; left out, the day is the standard one.
     `source` makes the paths, by sampling the world. `marks` sets the marks, to the model's values.
     """
@@ -85,6 +98,9 @@ class Market:
         default=(), kw_only=True, validator=checks.instance_of(list | tuple, "a list")
     )
     default_payout: float | Sequence[float] = attrs.field(default=1.0, kw_only=True)
+    holdings: Sequence[Holding] = attrs.field(
+        default=(), kw_only=True, validator=checks.instance_of(list | tuple, "a list")
+    )
     phases: Sequence[Any] | None = attrs.field(
         default=None, kw_only=True, validator=checks.instance_of(list | tuple | None, "a list of phases")
     )
@@ -105,6 +121,7 @@ class Market:
         self._check_clearing()
         self._check_agreements()
         self._check_trades()
+        self._check_holdings()
 
     def _check_agents(self) -> None:
         for agent in self.agents:
@@ -174,6 +191,19 @@ class Market:
                     checks.choice("seller", trade.seller, traders)
                     checks.choice("contract", trade.contract, self.contracts)
                     checks.choice("clearing", trade.clearing, routes[1:])
+
+    def _check_holdings(self) -> None:
+        traders = self.traders
+        for number, holding in enumerate(self.holdings, 1):
+            with checks.located(f"holding {number}"):
+                checks.require("it", holding, Holding, "a Holding")
+                checks.choice("owner", holding.owner, traders)
+                checks.choice("contract", holding.contract, self.contracts)
+                bond = self.contracts[holding.contract]
+                if not isinstance(bond, Bond | ZeroBond) or min(getattr(bond, "amounts", [0.0])) < 0:
+                    raise InputError(
+                        f"{holding.contract!r} is not a bond, so it cannot be owned; give it as a trade"
+                    )
 
     @property
     def ccps(self) -> list[CCP]:

@@ -1,8 +1,19 @@
 """How a market trades."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import attrs
 
 from ...kernel import InputError, checks
+
+
+def _check_links(trading: object, field: Any, links: Any) -> None:
+    if links is None or hasattr(links, "neighbours"):
+        return
+    checks.require("links", links, Mapping, "lists of market makers by agent, or a Network")
+    for name, makers in links.items():
+        checks.require(f"links[{name!r}]", makers, list | tuple, "a list of market makers' names")
 
 
 @attrs.frozen(kw_only=True)
@@ -13,6 +24,10 @@ class Trading:
     market makers picked at random (all, if None), or the next "auction". Every `auction_every` days the market
     makers lay off positions with each other in a call auction. Every `survey_every` days their prices for
     `quote_size` units are recorded. A market maker with no `trade_size` posts prices for that size too.
+
+    `links` lists, by agent, the market makers that it may ask; one that is left out may ask all. A `Network` fits too.
+    Agents see a trade on the tape after `tape_delay` days, with its size cut to `tape_cap` units, and with
+    `tape_hidden` not at all.
     """
 
     venue: str = attrs.field(default="request", validator=checks.one_of("request", "posted", "auction"))
@@ -20,6 +35,10 @@ class Trading:
     auction_every: int = attrs.field(default=0, validator=checks.whole())
     survey_every: int = attrs.field(default=0, validator=checks.whole())
     quote_size: float | None = attrs.field(default=None, validator=checks.optional(checks.positive))
+    links: Mapping[str, Sequence[str]] | Any = attrs.field(default=None, hash=False, validator=_check_links)
+    tape_delay: int = attrs.field(default=0, validator=checks.whole())
+    tape_cap: float | None = attrs.field(default=None, validator=checks.optional(checks.positive))
+    tape_hidden: bool = attrs.field(default=False, validator=checks.true_or_false)
 
     def __attrs_post_init__(self) -> None:
         if self.venue == "auction" and not self.auction_every:

@@ -168,3 +168,18 @@ def test_a_subclass_of_a_contract_is_valued_by_its_own_claim(kind, terms):
     assert k.price(Doubled(*terms), MODEL) == approx(2 * plain)
     assert k.price([Doubled(*terms), kind(*terms)], MODEL) == approx([2 * plain, plain])
     assert k.Indifference(0).quote(Doubled(*terms), MODEL).mid == approx(2 * plain)
+
+
+@pytest.mark.parametrize("rule", [k.Indifference(0.2), k.RiskNeutral(0.01)])
+def test_a_quoter_answers_as_the_rule_does_for_each_claim_and_state(rule):
+    model = k.Model(0.02, k.CIR(0.03, 0.3, 0.03, 0.1), 0.4)
+    claims, states = [ZeroBond(2), ZeroBond(5)], [0.01, 0.03, 0.2]
+    quoter = rule.quoter(claims, model.at(0.5, states))
+    quotes = [[rule.quote(claim, model.at(0.5, state), 3.0) for state in states] for claim in claims]
+    assert quoter.value(3.0) == pytest.approx(np.array([[each.bid for each in row] for row in quotes]))
+    assert quoter.value(np.full((2, 3), -3.0)) == pytest.approx(
+        -np.array([[each.ask for each in row] for row in quotes])
+    )
+    assert (quoter.demand(quoter.bid - 0.01) > 0).all()
+    assert (quoter.demand(quoter.ask + 0.01) < 0).all()
+    assert rule.quoter(claims, model).bid.shape == (2,)

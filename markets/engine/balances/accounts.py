@@ -33,6 +33,7 @@ class Accounts:
         # On most days of most batches nothing is unpaid or frozen, and these save looking.
         self._has_upfronts = True
         self._has_frozen = False
+        self._traded: dict[int, set[int]] = {}
 
     @property
     def marks(self) -> Array:
@@ -73,6 +74,10 @@ class Accounts:
             owed += self._unpaid[:, paths]
         return owed
 
+    def traded_since_settlement(self, path: int) -> frozenset[int]:
+        """The sets whose margin has yet to follow their positions."""
+        return frozenset(self._traded.get(path, ()))
+
     def interest_on_collateral(self, growth: float, years: float) -> Array:
         """What is due to each set's first party, over `years` in which cash grew by `growth`."""
         spreads, held = self._sets.collateral_spread, self._collateral
@@ -96,6 +101,7 @@ class Accounts:
     def to_pay(self, flows: Mapping[str, Flow], variation_margin: Array) -> dict[str, Flow]:
         """The day's payments by reason, booked as if all will be made. Frozen sets run up a debt instead."""
         payments = dict(flows)
+        self._traded = {}
         if self._has_frozen:
             ended = ~self._live
             frozen = self._open & ended
@@ -120,6 +126,7 @@ class Accounts:
         """The set's first party buys at `price` a unit, to be paid at the next settlement."""
         self.book.add(path, row, column, size)
         self._rounding.note_position(path, row, column, size)
+        self._traded.setdefault(path, set()).add(row)
         self._value[row, path] += size * self._marks[column, path]
         self.add_claim(path, row, -size * price)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernel.arrays import Array, Indices, read_only
+from ....kernel.arrays import Array, Indices, Mask, read_only
 from ..layout.layout import Layout
 from ..layout.netting import FIRST, SECOND
 from .accounts import Accounts
@@ -62,23 +62,47 @@ class Dues:
         self._flows = dict(flows)
 
     def call_variation_margin(self, opening: int) -> None:
-        # In place, as fresh arrays of this size cost more than the arithmetic.
-        sets, accounts, call = self._sets, self._accounts, self._calls
-        owed = accounts.value + sets.independent_inside if sets.independent_inside.any() else accounts.value
+        sets, call = self._sets, self._calls
+        self._uncalled(EVERY_PATH, out=call)
+        if (sets.call_every > 1).any():
+            call *= self._calendar.starts_period(opening, sets.call_every)[:, None]
+
+    def variation_margin_to_come(self, path: int) -> Array:
+        """What each set's first party is yet to receive at today's marks, whether it has been called or not."""
+        this_path = slice(path, path + 1)
+        to_come = self._uncalled(this_path, out=np.empty((len(self._sets), 1)))
+        for unsettled in self._lagged.values():
+            to_come += unsettled[:, this_path] * self._accounts.live[:, this_path]
+        return to_come[:, 0]
+
+    def _uncalled(self, paths: slice, out: Array) -> Array:
+        """The calls that today's values allow. In place, as fresh arrays of this size cost more than the arithmetic."""
+        sets, accounts, call = self._sets, self._accounts, out
+        owed = accounts.value[:, paths]
+        if sets.independent_inside.any():
+            owed = owed + sets.independent_inside
         owed.clip(-sets.threshold[FIRST], sets.threshold[SECOND], out=call)
         np.subtract(owed, call, out=call)
         if (sets.ratio != 1).any():
             call *= np.where(call > 0, sets.ratio[SECOND], sets.ratio[FIRST])
         if sets.independent_on_top.any():
             call += sets.independent_on_top
-        call -= accounts.collateral
+        call -= accounts.collateral[:, paths]
         for unsettled in self._lagged.values():
-            call -= unsettled
+            call -= unsettled[:, paths]
         large = (call >= sets.minimum_transfer[SECOND]) | (call <= -sets.minimum_transfer[FIRST])
-        wanted = large & accounts.live
-        if (sets.call_every > 1).any():
-            wanted &= self._calendar.starts_period(opening, sets.call_every)[:, None]
-        call *= wanted
+        call *= large & accounts.live[:, paths]
+        return call
+
+    def was_called(self, agent: int, rounding: Array) -> Mask:
+        """The paths on which an agent has been asked for margin of any kind today, beyond `rounding`."""
+        sets, rows = self._sets, self._sets.rows_of[agent]
+        calls = [
+            -sets.signs_of(rows, agent)[:, None] * self._calls[rows],
+            self._margin_calls[sets.margin_links.payers == agent],
+            self._fund_calls[sets.fund_links.payers == agent],
+        ]
+        return np.asarray((np.concatenate(calls) > rounding).any(axis=0))
 
     def call_initial_margin(self, calls: Array) -> None:
         self._margin_calls = calls

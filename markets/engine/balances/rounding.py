@@ -16,7 +16,8 @@ class Rounding:
         self._unit_notionals = layout.listing.unit_notionals
         self._paths = paths
         by_set = _SHARE * (abs(layout.positions) @ self._unit_notionals)
-        by_agent = np.bincount(self._parties.ravel(), np.tile(by_set, 2), len(layout.agents))
+        by_agent = np.bincount(self._parties.ravel(), np.tile(by_set, 2), len(layout.agents)).astype(float)
+        by_agent += _SHARE * layout.opening_holdings.sum(axis=1)
         # One column serves every path until something is traded.
         self._of_sets: Array = by_set[:, None]
         self._of_books = np.repeat(by_agent[:, None], paths, axis=1)
@@ -44,6 +45,13 @@ class Rounding:
             self._of_sets = np.repeat(self._of_sets, self._paths, axis=1)
         added = _SHARE * abs(size) * self._unit_notionals[column]
         self._of_sets[row, path] += added
-        for party in self._parties[:, row].tolist():
+        self._add_to_parties(path, self._parties[:, row].tolist(), added)
+
+    def note_purchase(self, path: int, parties: list[int], size: float) -> None:
+        """A bond has changed hands outright."""
+        self._add_to_parties(path, parties, _SHARE * size)
+
+    def _add_to_parties(self, path: int, parties: list[int], added: float) -> None:
+        for party in parties:
             self._of_books[party, path] += added
             self._of_cash[party, path] += added

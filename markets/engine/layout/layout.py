@@ -18,7 +18,8 @@ from .links import Links
 from .listing import Listing
 from .netting import NettingSets
 from .provisions import provisions
-from .routing import Router
+from .roles import Roles
+from .routing import Router, novation_pairs
 
 _BYTES_A_BATCH = 200e6
 _MAX_BYTES_A_PATH = 500e6
@@ -49,7 +50,9 @@ class Layout:
         models = self.listing.world.models
         self.recoveries = [models.get(agent.name, agent).recovery for agent in self.agents]
         self.router = Router(self.agents)
-        self._traded = self.router.possible_pairs(bool(market.trading.auction_every))
+        self.roles = Roles(market, self.agents)
+        self._traded = self.router.possible_pairs(self.roles)
+        self._lay_out_holdings()
         self._book_trades()
         self.provisions = provisions(self.sets, self.agents, self.listing, self.positions, self._traded)
         largest = np.argsort(-(abs(self.positions) @ self.listing.unit_notionals), kind="stable")
@@ -78,6 +81,7 @@ class Layout:
         busy = (
             trading.auction_every
             or trading.survey_every
+            or self.roles.actors
             or sum(each.arrival_rate for each in self.agents) > 20
         )
         eventful = any(
@@ -89,18 +93,34 @@ class Layout:
         blocks = 2 if any(shock.default for shock in market.shocks) else 16 if routine else 4
         return min(1 << (fitting.bit_length() - 1), _BUSY_BATCH if busy else blocks * PATHS_A_BLOCK)
 
+    def _lay_out_holdings(self) -> None:
+        """`securities` maps an owned bond's column to its place in `opening_holdings`, which is agents by those."""
+        columns = sorted({self.listing.column[each.contract] for each in self.market.holdings})
+        self.securities = {column: place for place, column in enumerate(columns)}
+        self.opening_holdings = np.zeros((len(self.agents), len(columns)))
+        for holding in self.market.holdings:
+            place = self.securities[self.listing.column[holding.contract]]
+            self.opening_holdings[self.index[holding.owner], place] += holding.size
+
     def _book_trades(self) -> None:
         entries = []
         for number, trade in enumerate(self.market.trades, 1):
             sides = self.index[trade.buyer], self.index[trade.seller]
             instrument, column = self.listing.contracts[trade.contract], self.listing.column[trade.contract]
             with checks.located(f"trade {number}"):
+                if column in self.securities:
+                    raise InputError(
+                        f"{trade.contract!r} is owned outright; give its buyer a Holding instead"
+                    )
                 for pair, share, fee in self.router.legs(*sides, trade.contract, instrument, trade.clearing):
                     entries.append((pair, column, share * trade.size, trade.price, fee * abs(trade.size)))
         pairs = self._traded | {entry[0] for entry in entries}
         if not pairs:
-            raise InputError("trades is empty and no agent comes to trade; add a trade or an arrival_rate")
-        self.sets = NettingSets(self.market, self.agents, pairs, len(self.account_names))
+            raise InputError(
+                "trades is empty and no agent comes to trade; add a trade, an arrival_rate or an act"
+            )
+        spare = novation_pairs(self.roles, pairs)
+        self.sets = NettingSets(self.market, self.agents, pairs, spare, len(self.account_names))
         rows = np.array([self.sets.index[entry[0]] for entry in entries], dtype=np.intp)
         columns = np.array([entry[1] for entry in entries], dtype=np.intp)
         sizes, prices, fees = (
@@ -121,6 +141,9 @@ class Layout:
             + (16 + OPENINGS_AHEAD) * len(self.listing.claims)
             + histories * self.market.days
         )
+        floats += 3 * self.opening_holdings.size
+        if self.roles.may_look_back:
+            floats += len(self.listing.claims) * len(self.calendar)
         by_name = [
             group.accounts.stop - group.accounts.start
             for group in self.sets.margin_groups

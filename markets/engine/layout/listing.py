@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ....instruments import Instrument
+from ....instruments.cds import CreditSwap
 from ....kernel import CIR, Claim, DefaultLaw, FlatHazard, InputError, Model, StockPayoff, World, checks
 from ....kernel.arrays import Array, Indices
 from ....kernel.dates import DAYS_A_YEAR
@@ -66,6 +67,7 @@ class Listing:
             for name, part in self.columns_of.items()
         }
         self.risk_factors = self._risk_factors()
+        self._accrued: dict[tuple[int, float], float] = {}
         self.unit_notionals = np.ones(len(distinct))
         for name, column in self.column.items():
             with checks.located(f"contract {name!r}"):
@@ -97,6 +99,17 @@ class Listing:
         if not isinstance(contract, str) or contract not in self.column:
             checks.choice("contract", contract, self.column)
         return self.column[contract]
+
+    def accrued(self, column: int, time: float) -> float:
+        """What turns a CDS's dirty value into its clean one at that time; zero for other contracts."""
+        if (column, time) not in self._accrued:
+            instrument, amount = self.instruments[column], 0.0
+            if isinstance(instrument, CreditSwap) and time < self.maturities[column]:
+                model = self.world[self.references[column]].at(time)
+                terms = instrument.swap_terms(model)
+                amount = float(terms.coupon * terms.accrued * model.discount_factor(terms.settlement))
+            self._accrued[column, time] = amount
+        return self._accrued[column, time]
 
     def for_marks(self, model: Model) -> Model:
         return model.flattened() if self._flat_marks else model

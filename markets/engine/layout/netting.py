@@ -27,10 +27,11 @@ class MarginGroup(NamedTuple):
 class NettingSets:
     """The terms of every set as arrays. Those that differ by side have the first party's, then the second's."""
 
-    def __init__(self, market: Market, agents: list[Agent], pairs: set[Pair], accounts: int) -> None:
-        self.pairs = sorted(
-            pairs, key=lambda pair: (pair.first, pair.second, -1 if pair.ccp is None else pair.ccp)
-        )
+    def __init__(
+        self, market: Market, agents: list[Agent], pairs: set[Pair], spare: set[Pair], accounts: int
+    ) -> None:
+        # Those that only a novation could fill come last.
+        self.pairs = [*sorted(pairs, key=_place), *sorted(spare, key=_place)]
         self.index = {pair: row for row, pair in enumerate(self.pairs)}
         self.parties: Indices = np.array([pair[:2] for pair in self.pairs], dtype=np.intp).reshape(-1, 2).T
         self.links = Links(self.parties[SECOND], self.parties[FIRST], accounts)
@@ -56,6 +57,8 @@ class NettingSets:
             np.array([getattr(each, term) for each in self.agreements], dtype=int)
             for term in ("call_every", "settlement_lag", "margin_period")
         )
+        self.has_fixed_book = np.array([each.provision for each in self.agreements])
+        self.settles_next_day = (self.call_every == 1) & (self.settlement_lag == 0)
         self._index_margins(accounts)
         self._index_funds(agents, accounts)
 
@@ -65,6 +68,16 @@ class NettingSets:
     def at_ccp(self, ccp: int, member: int) -> int:
         """The set between a CCP and one of its members."""
         return self.index[Pair(ccp, member, ccp)]
+
+    def side_of(self, row: int, agent: int) -> int:
+        return FIRST if self.pairs[row].first == agent else SECOND
+
+    def signs_of(self, rows: Indices, agent: int) -> Array:
+        """What turns each set's amounts to the agent's side."""
+        return np.where(self.parties[FIRST, rows] == agent, 1.0, -1.0)
+
+    def margin_model_of(self, account: int) -> MarginModel:
+        return next(group.model for group in self.margin_groups if account < group.accounts.stop)
 
     def label(self, row: int) -> str:
         return " / ".join(self.names[row])
@@ -117,6 +130,10 @@ class NettingSets:
             for index, agent in enumerate(agents)
             if isinstance(agent, CCP)
         }
+
+
+def _place(pair: Pair) -> tuple[int, int, int]:
+    return pair.first, pair.second, -1 if pair.ccp is None else pair.ccp
 
 
 def _cleared(ccp: Agent, names: tuple[str, str]) -> Agreement:

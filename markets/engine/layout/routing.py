@@ -1,6 +1,6 @@
 """Where a trade is booked: between its parties, or through their members at a CCP."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from ....agents import CCP, Agent
@@ -8,6 +8,7 @@ from ....instruments import Instrument
 from ....kernel import InputError
 from ....kernel.arrays import Mask
 from ...terms.market import BILATERAL
+from .roles import Roles
 
 _MOST_PAIRS = 4_000_000
 
@@ -82,9 +83,9 @@ class Router:
                     if member != agent:
                         yield Leg(Pair(member, agent, index), held, share * ccp.fee)
         if left > 1e-12:
-            yield Leg(Pair(min(buyer, seller), max(buyer, seller)), left if buyer < seller else -left, 0.0)
+            yield Leg(bilateral(buyer, seller), left if buyer < seller else -left, 0.0)
 
-    def possible_pairs(self, with_auctions: bool) -> set[Pair]:
+    def possible_pairs(self, roles: Roles) -> set[Pair]:
         """The sets that trading in the market could fill."""
         pairs = {Pair(ccp, member, ccp) for ccp, members in self.members.items() for member in members}
         pairs |= {
@@ -94,16 +95,29 @@ class Router:
             for broker in brokers
             if broker in members and client not in members
         }
-        makers = [index for index, agent in enumerate(self._agents) if agent.makes_markets]
-        visitors = [
-            index for index, agent in enumerate(self._agents) if agent.arrival_rate or agent.minimum_cash
-        ]
-        takers = makers + visitors if with_auctions else visitors
-        if len(takers) * len(makers + visitors) > _MOST_PAIRS:
-            raise InputError(
-                f"{len(takers):,} agents could trade in over {_MOST_PAIRS:,} pairs; use fewer, or no auctions"
-            )
-        others = takers if with_auctions else makers
-        return pairs | {
-            Pair(min(one, other), max(one, other)) for one in takers for other in others if one != other
-        }
+        return pairs | bilateral_pairs(roles.takers, roles.givers)
+
+
+def bilateral(one: int, other: int) -> Pair:
+    return Pair(min(one, other), max(one, other))
+
+
+def bilateral_pairs(some: Collection[int], others: Collection[int]) -> set[Pair]:
+    if len(some) * len(others) > _MOST_PAIRS:
+        raise InputError(
+            f"{len(some):,} agents could trade in over {_MOST_PAIRS:,} pairs; use fewer, or no auctions"
+        )
+    return {bilateral(one, other) for one in some for other in others if one != other}
+
+
+def novation_pairs(roles: Roles, pairs: set[Pair]) -> set[Pair]:
+    """The further sets that closing could fill, in which a closer's counterparty faces whoever takes its place."""
+    faced = {
+        other
+        for pair in pairs
+        if pair.ccp is None
+        for one, other in ((pair.first, pair.second), (pair.second, pair.first))
+        if one in roles.closers
+    }
+    # In an auction the other side may be closing too, and its own counterparty then steps in.
+    return bilateral_pairs(faced, roles.givers | faced if roles.has_auctions else roles.givers) - pairs

@@ -1,16 +1,22 @@
 """How a CCP gets back to a matched book after a member fails."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
+from ....agents import Agent
+from ....agents.base import DEFAULT
 from ....kernel import NotCoveredError, Schedule
 from ....kernel.arrays import Array
+from ....kernel.claims.claim import Position
 from ....kernel.rules.demand import limited
+from ...engine.outlook import Route, Stake
 from ...engine.state import State
 from ...engine.views import AgentView, PathView
 from ...mechanisms.venues import forced_trade
+from ..dealing.costs import Costs
 
 
 class Award(NamedTuple):
@@ -41,7 +47,7 @@ def bids(state: State, path: int, row: int) -> list[Award]:
         size = float(sizes.sum())
         lot = np.zeros_like(held)
         lot[columns] = held[columns] / size
-        offers = _offers(shared, bidders, name, lot, size)
+        offers = _offers(shared, state.layout.sets.pairs[row].first, bidders, name, lot, size)
         names = [state.layout.account_names[member] for member in offers]
         mark = float(lot @ state.accounts.marks[:, path])
         sale = forced_trade(list(offers.values()), names, -1.0, size, mark)
@@ -67,24 +73,27 @@ class _Bidder(NamedTuple):
 
 
 def _offers(
-    shared: PathView, bidders: dict[int, _Bidder], name: str, lot: Array, size: float
+    shared: PathView, ccp: int, bidders: dict[int, _Bidder], name: str, lot: Array, size: float
 ) -> dict[int, Schedule]:
     instruments, offers = shared.state.layout.listing.instruments, {}
-    book = [(instruments[column], float(lot[column])) for column in np.flatnonzero(lot)]
+    book: list[Position] = [(instruments[column], float(lot[column])) for column in np.flatnonzero(lot)]
     for member, views in bidders.items():
-        try:
-            bidder = shared.agent(member).observe(views.flat or views.own, name)
-            bidder = attrs.evolve(bidder, trade_size=size)
-            if views.flat is None or (limit := bidder.position_limit) is None:
-                offers[member] = bidder.schedule(book)
-                continue
-            # A limit still counts what the member really holds.
-            held = attrs.evolve(bidder, inventory=views.own.inventory(name)).position(book)
-            schedule = attrs.evolve(bidder, position_limit=None).schedule(book)
-            offers[member] = limited(schedule, -limit - held, limit - held)
-        except NotCoveredError:
-            continue
+        with shared.asking(member), suppress(NotCoveredError):
+            offers[member] = _schedule(shared.agent(member), views, name, book, size)
+        if member in offers and member in shared.state.layout.roles.budgets:
+            units = tuple((column, float(lot[column])) for column in np.flatnonzero(lot).tolist())
+            route = Route(units, (Stake(shared.state.layout.sets.at_ccp(ccp, member), -1.0),))
+            offers[member] = Costs(shared, member, route).offer(offers[member])
     return offers
+
+
+def _schedule(member: Agent, views: _Bidder, name: str, book: list[Position], size: float) -> Schedule:
+    bidder = attrs.evolve(member.observe(views.flat or views.own, name), trade_size=size)
+    if views.flat is None or (limit := bidder.position_limit) is None:
+        return bidder.schedule(book)
+    # A limit still counts what the member really holds.
+    held = attrs.evolve(bidder, inventory=views.own.inventory(name)).position(book)
+    return limited(attrs.evolve(bidder, position_limit=None).schedule(book), -limit - held, limit - held)
 
 
 def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
@@ -110,6 +119,7 @@ def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
         opposite *= opposite * held[column] > 0
         for index in np.flatnonzero(opposite).tolist():
             share = opposite[index] / opposite.sum()
+            state.agenda.add_wake(path, state.layout.sets.pairs[others[index]].second, DEFAULT)
             state.accounts.add_position(
                 path, int(others[index]), column, -share * held[column], marks[column]
             )

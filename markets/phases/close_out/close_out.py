@@ -18,6 +18,8 @@ class CloseOut(StandardPhase):
     name = "close out"
 
     def apply(self, state: State) -> None:
+        if state.layout.securities:
+            state.holdings.sell_up(state.log.failed)
         while due := state.agenda.take_close_outs(state.opening):
             for path, rows in sorted(due.items()):
                 if still_open := [row for row in sorted(rows) if state.accounts.open[row, path]]:

@@ -1,9 +1,10 @@
-"""What surveys, clients' visits and auctions share: who makes prices, and what they answer."""
+"""Asking agents for their answers."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
-from ...kernel import NotCoveredError, Schedule
-from ..engine.views import PathView
+from ....kernel import NotCoveredError, Schedule
+from ...engine.views import PathView
 
 # A trade that is this small a part of a whole deal is only the solver's rounding.
 DUST_SHARE = 1e-12
@@ -12,11 +13,7 @@ DUST_SHARE = 1e-12
 def makers(shared: PathView) -> list[int]:
     """The market makers that have not failed."""
     failed = shared.state.log.failed[:, shared.path]
-    return [
-        index
-        for index, each in enumerate(shared.state.layout.agents)
-        if each.makes_markets and not failed[index]
-    ]
+    return [maker for maker in shared.state.layout.roles.makers if not failed[maker]]
 
 
 def schedules(
@@ -25,10 +22,8 @@ def schedules(
     """The answers of those agents whose rules cover the contract."""
     instrument, found = shared.contracts[contract], {}
     for agent in agents:
-        try:
+        with shared.asking(agent), suppress(NotCoveredError):
             found[agent] = shared.observer(agent, instrument.reference, facing).schedule(instrument)
-        except NotCoveredError:
-            continue
     return found
 
 

@@ -1,0 +1,206 @@
+"""Ready-made agents that act on their own. They use nothing that an agent of your own could not."""
+
+import math
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from scipy import special
+
+from ..kernel import checks, price
+from .orders import Order
+from .traders import Dealer, Investor
+from .views import View
+
+_contract = checks.instance_of(str, "a listed contract's name")
+_VALUE_AT_RISK = float(special.ndtri(0.99))
+_FEWEST_MOVES = 5
+# A gap that is this small a part of a position is what is left of rounding.
+_ROUNDING = 1e-9
+
+
+def _lost(view: View, memory: dict[Any, Any], contract: str) -> float:
+    """How far the agent's position falls short of what it has traded for, as others' defaults have ended trades."""
+    untraded = view.positions[contract] - math.fsum(fill.size for fill in view.fills(contract))
+    return float(memory.setdefault(("opening position", contract), untraded) - untraded)
+
+
+@attrs.frozen(kw_only=True)
+class _Targeting(Investor):
+    """Trades toward a target position, and closes what it has before it opens the other way."""
+
+    contract: str = attrs.field(validator=_contract)
+    band: float = attrs.field(default=0.0, validator=checks.non_negative)
+    slippage: float | None = attrs.field(default=None, validator=checks.optional(checks.non_negative))
+    replaces_hedges: bool = attrs.field(default=True, validator=checks.true_or_false)
+
+    def act(self, view: View, memory: dict[Any, Any], random: np.random.Generator) -> list[Order]:
+        view.mark(self.contract)  # refuses a name that is not listed
+        if self.contract not in view.contracts:
+            return []
+        held = view.positions[self.contract] + sum(order.size or 0.0 for order in view.waiting(self.contract))
+        target = self._target(view)
+        gap = target - held - (0.0 if self.replaces_hedges else _lost(view, memory, self.contract))
+        if abs(gap) <= max(self.band, _ROUNDING * max(abs(held), abs(target))):
+            return []
+        side = math.copysign(1.0, gap)
+        gap = side * min(abs(gap), self.trade_size or math.inf)
+        closing = min(abs(gap), max(-side * held, 0.0))
+        limit = self._limit(view, side)
+        return [
+            Order(self.contract, side * size, limit=limit, at_market=limit is None, close=close)
+            for size, close in ((closing, True), (abs(gap) - closing, False))
+            if size
+        ]
+
+    def _target(self, view: View) -> float:
+        raise NotImplementedError
+
+    def _limit(self, view: View, side: float) -> float | None:
+        return None if self.slippage is None else view.mark(self.contract) + side * self.slippage
+
+
+@attrs.frozen(kw_only=True)
+class Hedger(_Targeting):
+    """Keeps protection against a loan book, which itself lies outside the market.
+
+    `contract` is the CDS that it trades, `loans` the book's notional, and `hedge_ratio` the share that it covers.
+    It leaves alone a gap to its target of up to `band` units.
+    `slippage` is the most that it pays beyond the mark, a unit; with None, it takes any price.
+    With `replaces_hedges`, it trades again for positions that a counterparty's default has ended.
+    """
+
+    loans: float = attrs.field(validator=checks.non_negative)
+    hedge_ratio: float = attrs.field(default=1.0, validator=checks.non_negative)
+
+    def _target(self, view: View) -> float:
+        return self.hedge_ratio * self.loans
+
+
+@attrs.frozen(kw_only=True)
+class ValueInvestor(_Targeting):
+    """Holds a position in proportion to the gap between its own value of `contract` and the mark.
+
+    `size` is its largest position, which it reaches when that gap is `full_at` a unit. It adds to a position only at
+    its own value or better. The other terms are those of `Hedger`.
+    """
+
+    size: float = attrs.field(validator=checks.positive)
+    full_at: float = attrs.field(default=0.01, validator=checks.positive)
+
+    def _value(self, view: View) -> float:
+        instrument = view.contracts[self.contract]
+        beliefs = self.observe(view, instrument.reference).beliefs
+        assert beliefs is not None
+        return float(price(instrument, beliefs))
+
+    def _target(self, view: View) -> float:
+        return self.size * min(max((self._value(view) - view.mark(self.contract)) / self.full_at, -1.0), 1.0)
+
+    def _limit(self, view: View, side: float) -> float | None:
+        usual, value = super()._limit(view, side), self._value(view)
+        if side * (value - view.mark(self.contract)) <= 0:
+            return usual  # it is cutting a position as the gap narrows
+        return value if usual is None else side * min(side * usual, side * value)
+
+
+@attrs.frozen(kw_only=True)
+class TrendFollower(_Targeting):
+    """Is long `size` units of `contract` if its clean mark has risen over `lookback` openings, and short if it fell.
+
+    A move of up to `threshold` a unit leaves it flat. The other terms are those of `Hedger`.
+    """
+
+    size: float = attrs.field(validator=checks.positive)
+    lookback: int = attrs.field(default=10, validator=checks.whole(1))
+    threshold: float = attrs.field(default=0.0, validator=checks.non_negative)
+
+    def _target(self, view: View) -> float:
+        marks = view.past_marks(self.contract, self.lookback + 1, clean=True)
+        move = float(marks[-1] - marks[0])
+        return (
+            math.copysign(self.size, move)
+            if len(marks) > self.lookback and abs(move) > self.threshold
+            else 0.0
+        )
+
+
+@attrs.frozen(kw_only=True)
+class LeveragedSeller(_Targeting):
+    """Sells `leverage` times its equity of protection in `contract`, and so buys back as it loses.
+
+    `risk_limit` is the largest share of its equity that it puts at risk in a day: a normal 99% loss, from the moves
+    of the last `lookback` openings. It applies once there are five. The other terms are those of `Hedger`.
+    """
+
+    leverage: float = attrs.field(validator=checks.positive)
+    risk_limit: float | None = attrs.field(default=None, validator=checks.optional(checks.fraction))
+    lookback: int = attrs.field(default=20, validator=checks.whole(_FEWEST_MOVES))
+
+    def _target(self, view: View) -> float:
+        multiple = self.leverage
+        if self.risk_limit is not None:
+            moves = np.diff(view.past_marks(self.contract, self.lookback + 1, clean=True))
+            if len(moves) >= _FEWEST_MOVES and moves.any():
+                multiple = min(multiple, self.risk_limit / (_VALUE_AT_RISK * math.sqrt(np.mean(moves**2))))
+        return -multiple * max(view.equity, 0.0)
+
+
+@attrs.frozen(kw_only=True)
+class BasisTrader(_Targeting):
+    """Buys up to `size` of `bond` when it is offered `discount` a unit below its mark, and sells when it is bid there.
+
+    The mark is the bond's value on the hazard that prices the CDS, so that discount is a negative basis. From its next
+    turn it holds `hedge_ratio` units of the CDS `contract` for each bond. The other terms are those of `Hedger`.
+    """
+
+    bond: str = attrs.field(validator=_contract)
+    size: float = attrs.field(validator=checks.positive)
+    discount: float = attrs.field(default=0.005, validator=checks.positive)
+    hedge_ratio: float = attrs.field(default=1.0, validator=checks.non_negative)
+
+    def act(self, view: View, memory: dict[Any, Any], random: np.random.Generator) -> list[Order]:
+        mark, orders = view.mark(self.bond), super().act(view, memory, random)
+        if self.bond not in view.contracts or view.waiting(self.bond):
+            return orders
+        held = view.positions[self.bond]
+        if held > 0:
+            orders.append(Order(self.bond, -held, limit=mark, close=True))
+        if held < self.size * (1 - _ROUNDING):
+            orders.append(Order(self.bond, self.size - held, limit=mark - self.discount))
+        return orders
+
+    def _target(self, view: View) -> float:
+        return self.hedge_ratio * view.positions.get(self.bond, 0.0)
+
+
+@attrs.frozen(kw_only=True)
+class ConstrainedDealer(Dealer):
+    """A dealer whose capacity shrinks with its equity.
+
+    `risk_aversion` is what it has at its opening `cash` plus `other_assets`; at half of that it is twice as averse.
+    With `leverage`, it holds at most that many times its equity of a contract.
+    With `replaces_hedges`, it trades at market to undo whatever others' defaults do to its positions.
+    """
+
+    leverage: float | None = attrs.field(default=None, validator=checks.optional(checks.positive))
+    replaces_hedges: bool = attrs.field(default=False, validator=checks.true_or_false)
+
+    def observe(self, view: View, reference: str | None) -> Self:
+        at_first = checks.positive.number("cash plus other_assets", self.cash + self.other_assets)
+        equity = max(view.equity, _ROUNDING * at_first)
+        limit = self.position_limit
+        if self.leverage is not None:
+            limit = min(self.leverage * equity, math.inf if limit is None else limit)
+        aversion = self.risk_aversion * at_first / equity
+        return attrs.evolve(super().observe(view, reference), risk_aversion=aversion, position_limit=limit)
+
+    def act(self, view: View, memory: dict[Any, Any], random: np.random.Generator) -> list[Order]:
+        orders = []
+        for contract in view.contracts if self.replaces_hedges else ():
+            lost = _lost(view, memory, contract)
+            newly = lost - memory.get(("replaced", contract), 0.0)
+            if view.failures and abs(newly) > _ROUNDING * (abs(lost) + abs(view.positions[contract])):
+                memory["replaced", contract] = lost
+                orders.append(Order(contract, newly, at_market=True))
+        return orders

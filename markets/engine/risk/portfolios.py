@@ -1,0 +1,137 @@
+"""Positions as a margin model sees them: those in the book, or those that a trade would leave."""
+
+from functools import lru_cache
+
+import attrs
+import numpy as np
+from scipy import special
+
+from ....agents import MarginModel
+from ....kernel import InputError, checks
+from ....kernel.arrays import Array, Indices
+from ..balances.book import Book
+from ..balances.ledger import EVERY_PATH
+from ..layout.netting import FIRST
+from .sensitivities import Sensitivities
+
+
+@lru_cache(maxsize=8)
+def _normal_scenarios(count: int, dimensions: int) -> Array:
+    """A fixed Latin hypercube, so that every factor's tail is filled evenly."""
+    quantiles = special.ndtri((np.arange(count) + 0.5) / count)
+    return np.random.default_rng(0).permuted(np.tile(quantiles, (dimensions, 1)), axis=1)
+
+
+@attrs.frozen
+class Booked:
+    """The positions of the distinct sets `rows`, on every path."""
+
+    book: Book
+    rows: Indices
+    paths: slice = EVERY_PATH
+
+    def gross(self, per_unit: Array) -> Array:
+        return np.maximum(self.book.gross(per_unit)[self.rows], 0.0)
+
+    def by_name(self, name_of: Indices, per_unit: Array) -> Array:
+        return self.book.by_group(self.rows, name_of, per_unit)
+
+
+@attrs.frozen
+class Tried:
+    """Positions that one set might come to hold on one path, as trials by contracts."""
+
+    rows: Array
+    paths: slice
+
+    def gross(self, per_unit: Array) -> Array:
+        return np.asarray(np.abs(self.rows) @ per_unit)
+
+    def by_name(self, name_of: Indices, per_unit: Array) -> Array:
+        totals = np.zeros((name_of.max() + 1, len(self.rows), 1))
+        np.add.at(totals[..., 0], name_of, self.rows.T * per_unit)
+        return totals
+
+
+@attrs.frozen
+class SetPortfolios:
+    """An `agents.Portfolios`: the positions `held`, seen by the parties on `side` of their sets."""
+
+    risk: Sensitivities
+    held: Booked | Tried
+    side: int
+    calm_multiple: float | None = None
+
+    @property
+    def _sign(self) -> float:
+        """Positions are kept from the first party's side."""
+        return 1.0 if self.side == FIRST else -1.0
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self.held.rows), self.risk.notionals[:, self.held.paths].shape[1]
+
+    def _by_name(self, per_unit: Array) -> Array:
+        """The party's totals, as names by portfolios by paths."""
+        return self._sign * self.held.by_name(self.risk.factors.name_of, per_unit[:, self.held.paths])
+
+    def required_by(self, model: MarginModel) -> Array:
+        """The model's margin, checked."""
+        name = f"the margin from {type(model).__name__}"
+        amounts = checks.non_negative.array(name, model.required(self))
+        if amounts.shape not in ((), self._shape):
+            raise InputError(f"{name} has shape {amounts.shape}; return portfolios by paths, {self._shape}")
+        return np.broadcast_to(amounts, self._shape)
+
+    def notional(self) -> Array:
+        return self.held.gross(self.risk.notionals[:, self.held.paths])
+
+    def calm(self, multiple: float) -> "SetPortfolios":
+        return attrs.evolve(self, calm_multiple=multiple)
+
+    def _moves(self, order: int) -> list[tuple[Array, Array]]:
+        """For each kind of factor: its loadings, and the term of this order in a move of one daily deviation."""
+        risk, scale = self.risk, self.calm_multiple or 1.0
+        volatilities = scale * risk.volatilities(self.calm_multiple is not None)[..., self.held.paths]
+        return [
+            (
+                risk.factors.loadings[kind],
+                self._by_name(risk.terms[kind, order - 1]) * volatilities[kind][:, None] ** order,
+            )
+            for kind in risk.factors.kinds
+        ]
+
+    def daily_deviation(self) -> Array:
+        variance = np.zeros(self._shape)
+        for loadings, moves in self._moves(1):
+            own = np.maximum(1 - (loadings**2).sum(axis=1), 0)
+            variance += np.tensordot(own, moves**2, 1) + (np.tensordot(loadings.T, moves, 1) ** 2).sum(axis=0)
+        return np.sqrt(variance)
+
+    def worst_losses(self, count: int, scenarios: int, days: int) -> Array:
+        shape, names = self._shape, len(self.risk.factors.names)
+        draws = iter(
+            np.sqrt(days)
+            * _normal_scenarios(scenarios, sum(names + each.shape[1] for each in self.risk.factors.loadings))
+        )
+        shocks, terms = [np.zeros((1, scenarios))], [np.zeros((1, *shape))]
+        for (loadings, slopes), (_, bends) in zip(self._moves(1), self._moves(2), strict=True):
+            own, common = (
+                np.array([next(draws) for _ in range(size)]).reshape(size, scenarios)
+                for size in loadings.shape
+            )
+            move = (
+                np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1, keepdims=True), 0)) * own + loadings @ common
+            )
+            shocks += [move, move**2]
+            terms += [slopes, bends]
+        moves, weights = np.concatenate(shocks), np.concatenate(terms).reshape(-1, shape[0] * shape[1]).T
+        worst = np.empty((len(weights), count))
+        for first in range(0, len(weights), step := max(2**22 // scenarios, 1)):
+            gains = np.partition(weights[first : first + step] @ moves, count - 1)[:, :count]
+            worst[first : first + step] = -np.sort(gains)
+        return worst.T.reshape(count, *shape)
+
+    def jump_to_default(self) -> Array:
+        losses = -self._by_name(self.risk.jumps)
+        return np.asarray(np.maximum(losses.max(axis=0), 0.0))

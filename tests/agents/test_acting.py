@@ -1,0 +1,347 @@
+"""Memory, initiative, and what an acting agent sees."""
+
+import pickle
+import warnings
+
+import attrs
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from acting import CONTRACT, MARK, MOVING, Planned, dealer, market, planned
+from creditsim import kernel as k
+from creditsim.agents import CCP, Budget, Dealer, Investor, Learning, Order, SensitivityMargin
+from creditsim.experiments import replay, run
+from creditsim.instruments import StandardCDS
+from creditsim.markets import Agreement, Shock, Simulation, Trade, Trading, simulate
+from fragile import assert_same
+
+
+@attrs.frozen
+class Moody(Investor):
+    def act(self, view, memory, random):
+        memory.setdefault("marks", []).append(view.mark("cds") + random.normal(0, 1e-3))
+        size = np.sign(memory["marks"][-1] - np.mean(memory["marks"])) * len(memory["marks"])
+        return [Order("cds", size, at_market=True)]
+
+
+@attrs.frozen
+class Wary(Dealer):
+    """Its width grows with the number of its fills."""
+
+    def act(self, view, memory, random):
+        memory["fills"] = len(view.fills())
+
+    def quote(self, instrument, size=1.0):
+        mid, width = k.price(instrument, self.beliefs), 1e-4 * (1 + self.memory.get("fills", 0))
+        return k.Quote((mid - width) * size, (mid + width) * size)
+
+
+LIVELY = market(
+    [Wary("bank", cash=99), Moody("a", cash=99), Moody("b", cash=99, learning=Learning(signal_every=2))],
+    world=MOVING,
+    days=8,
+)
+
+
+def test_a_path_is_the_same_alone_in_a_batch_on_workers_replayed_forked_and_pickled():
+    whole = simulate(LIVELY, 10, 1)
+    alone = simulate(attrs.evolve(LIVELY, agents=LIVELY.agents[::-1]), 1, 1, first_path=9)
+    assert alone.balances[:, 0] == approx(whole.balances[:, 9])
+    assert len({*whole.metrics["volume"]} | {*whole.balances[0]}) > 10
+    result = run(LIVELY, 10, 1, jobs=2)
+    assert result.paths.collateral_called.to_numpy() == approx(whole.metrics["collateral_called"])
+    assert replay(result, 9).manifest["identical"]
+    parent = Simulation(LIVELY, 10, 1).run(until=3)
+    for each in (parent.fork(), pickle.loads(pickle.dumps(parent)), parent):
+        assert_same(each.run().record(), whole)
+    assert whole.warnings == ()
+
+
+def test_quote_reads_what_act_has_stored():
+    trades = simulate(LIVELY, 2, 1).trades.query("path == 1")
+    earlier = trades.day.map(lambda day: (trades.day < day).sum())
+    assert (trades.price - trades.mark).abs().to_numpy() == approx(1e-4 * (1 + earlier.to_numpy()))
+    with pytest.raises(TypeError):
+        Wary("w").memory["x"] = 1
+
+
+def test_a_new_seed_gives_an_agent_new_draws():
+    still = market([dealer("bank"), Moody("a", cash=99)], days=30)
+    parent = Simulation(still, 1, 1).run(until=1)
+    sides = [
+        tuple(each.run().record().trades.buyer) for each in (parent.fork(seed=2), parent.fork(seed=3), parent)
+    ]
+    assert len({*sides}) == 3
+
+
+def test_no_agent_is_always_served_first():
+    agents = [
+        dealer("bank", position_limit=1),
+        *(planned(Order("cds", 1, at_market=True), name=name) for name in "ab"),
+    ]
+    winners = simulate(market(agents, days=1), 100, 1).trades.buyer
+    assert len(winners) == 100
+    assert 30 < (winners == "a").sum() < 70
+
+
+def seen(look, agents=(), trades=(), kind=Investor, market_terms=None, **terms):
+    """What `look` makes of the agent's view each time that it acts."""
+    found = {}
+
+    @attrs.frozen
+    class Watcher(kind):
+        def act(self, view, memory, random):
+            found[view.day] = look(view)
+
+    watcher = Watcher("watcher", **{"cash": 1e3} | terms)
+    simulate(market([dealer("bank"), watcher, *agents], trades, **{"days": 11} | (market_terms or {})), 1, 1)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("terms", "days"),
+    [
+        ({"acts_every": 4}, {0: set(), 4: set(), 10: set()}),
+        ({"acts_every": None, "wakes_on": ["default"]}, {3: {"default"}}),
+        ({"acts_every": None, "wakes_on": ["margin call"]}, {8: {"margin call"}}),
+        (
+            {"acts_every": 6, "wakes_on": ["margin call", "default"]},
+            {0: set(), 3: {"default"}, 8: {"margin call"}},
+        ),
+    ],
+)
+def test_when_an_agent_acts(terms, days):
+    world = k.World({"firm": k.Model(0, k.CIR(0.03, 0.1, 0.03, 0), 0.4)})
+    shocks = [
+        Shock(3, "x", default=True),
+        Shock(4, "stranger", default=True),
+        Shock(8, "firm", hazard=0.2),
+        Shock(10, "firm", hazard=-0.1),
+    ]
+    setting = {"world": world, "shocks": shocks, "agreement": Agreement(threshold=10, minimum_transfer=5)}
+    trades = [Trade("bank", "watcher", "cds", 100), Trade("watcher", "x", "cds", 1)]
+    assert (
+        seen(
+            lambda view: view.woken_by, [dealer("x"), dealer("stranger")], trades, Investor, setting, **terms
+        )
+        == days
+    )
+
+
+@pytest.mark.parametrize(
+    ("policy", "tapes"),
+    [
+        ({}, {4: [], 7: [(4, 9)], 9: [(4, 9), (7, 2)]}),
+        ({"tape_delay": 2}, {7: [], 8: [(4, 9)], 9: [(4, 9), (7, 2)]}),
+        ({"tape_cap": 5}, {9: [(4, 5), (7, 2)]}),
+        ({"tape_hidden": True}, {9: []}),
+    ],
+)
+def test_the_tape_follows_the_markets_transparency(policy, tapes):
+    fund = Planned(
+        "fund", cash=99, plan={4: Order("cds", 9, at_market=True), 7: Order("cds", -2, at_market=True)}
+    )
+    found = seen(lambda view: view.tape("cds"), [fund], market_terms={"trading": Trading(**policy)})
+    assert {day: [(each.day, each.size) for each in found[day]] for day in tapes} == tapes
+    assert [each.price for each in found[11][:1]] == approx(
+        [k.price(CONTRACT, k.Model(0, k.FlatHazard(0.03), 0.4).at(4 / 365))][: len(found[11])]
+    )
+
+
+def test_own_fills_are_never_hidden_and_a_view_does_not_learn_of_later_ones():
+    fund = Planned(
+        "fund", cash=99, plan={0: Order("cds", -9, at_market=True), 1: Order("cds", 2, at_market=True)}
+    )
+    agents = [dealer("bank", 0.01), fund, Investor("other")]
+    sim = Simulation(
+        market(agents, trading=Trading(tape_hidden=True), shocks=[Shock(2, "other", default=True)]), 2, 1
+    ).step()
+    early = sim.view("fund", 1)
+    sim.run()
+    assert early.fills() == [(0, "cds", -9, approx(MARK - 0.01), "bank", "request")]
+    assert [fill.size for fill in sim.view("bank").fills("cds")] == [9, -2]
+    assert (sim.view("other").fills(), early.failures, sim.view("fund").failures) == ([], {}, {"other": 2})
+
+
+def test_past_marks_and_clean_marks():
+    cds = StandardCDS("2024-03-14", "5Y", 0.05)
+    sim = Simulation(
+        attrs.evolve(market([dealer("bank"), planned()], days=8, date="2024-03-14"), contracts={"cds": cds}),
+        1,
+        1,
+    )
+    marks = [sim.step().view("fund").mark("cds") for _ in range(7)]
+    view = sim.view("fund")
+    assert view.past_marks("cds").tolist() == marks
+    assert view.past_marks("cds", 2).tolist() == marks[-2:]
+    clean = view.past_marks("cds", clean=True)
+    assert clean[0] == approx(k.legs(cds, k.Model(0, k.FlatHazard(0.03), 0.4)).clean_upfront(0.05))
+    assert clean[-1] == view.mark("cds", clean=True)
+    assert (
+        np.abs(np.diff(clean)).max() < 5e-4 < 0.01 < np.abs(np.diff(marks)).max()
+    )  # a coupon is paid on 20 March
+
+
+@pytest.mark.parametrize("cleared", [True, False])
+@pytest.mark.parametrize("size", [30, -40, -150])
+def test_the_margin_that_an_order_would_cost_is_what_is_then_called(cleared, size):
+    fund = Planned(
+        "fund", cash=99, clears_through=["bank"] * cleared, plan={1: Order("cds", size, at_market=True)}
+    )
+    agents = [dealer("bank"), fund, CCP(margin=SensitivityMargin(), minimum_fund=1)]
+    terms = {"world": MOVING, "agreement": Agreement(initial_margin=0.1, ratio=0)}
+    sim = Simulation(market(agents, [Trade("fund", "bank", "cds", 100)], **terms), 2, 1).step()
+    before = sim.view("fund", 1)
+    cost = before.margin_cost("cds", size)
+    assert cost == approx(before.margin * (abs(100 + size) / 100 - 1))
+    assert before.margin_due == 0
+    after = sim.step().view("fund", 1)
+    variation = -size * after.mark("cds") * cleared
+    assert after.margin_due == approx(after.margin * (abs(100 + size) / 100 - 1) + variation)
+    with pytest.raises(k.InputError, match="take a new view"):
+        before.margin_cost("cds", 1)
+
+
+def test_margin_that_settles_with_a_lag_is_due():
+    setting = {"agreement": Agreement(settlement_lag=2), "world": MOVING}
+    found = seen(
+        lambda view: (view.margin_due, view.mark("cds")),
+        [],
+        [Trade("bank", "watcher", "cds", 100)],
+        market_terms=setting,
+    )
+    assert found[1][0] == approx(100 * (found[1][1] - found[0][1]))
+
+
+def test_dealers_and_their_credit():
+    agreement = Agreement(parties=["watcher", "risky"], ratio={"risky": 0.5})
+    setting = {"agreements": [agreement], "shocks": [Shock(2, "bank", default=True)]}
+    found = seen(
+        lambda view: (view.dealers, view.credit("risky")),
+        [dealer("risky", hazard=0.01, recovery=0.2)],
+        market_terms=setting,
+    )
+    assert (found[1][0], found[2][0]) == (["bank", "risky"], ["risky"])
+    assert found[1][1] == k.Party(0.01, 0.2, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda: [Order("cds", np.nan)], "size is nan; it must be a finite number"),
+        (lambda: Order("cds", 1, limit=np.nan), "limit is nan"),
+        (lambda: [Order("cdx", 1)], "did you mean 'cds'"),
+        (lambda: [Order("cds", 1, dealers=["bnak"])], "did you mean 'bank'"),
+        (lambda: [Order("cds", 1, dealers=["fund"])], "not a market maker that it may ask; choose from bank"),
+        (lambda: [Order("cds", 1, dealers="bank")], "give a list"),
+        (lambda: [Order("cds", at_market=True)], "size is missing"),
+        (lambda: [Order("cds", 1, limit=1, at_market=True)], "keep one"),
+        (lambda: 5, "act returned 5; return a list of Orders"),
+        (lambda: [("cds", 1)], "act returned .*; return a list of Orders"),
+        (lambda: iter(lambda: Order("cds", 0), None), "the number of orders"),
+    ],
+)
+def test_a_bad_answer_names_the_agent_the_day_and_the_cure(answer, message):
+    @attrs.frozen
+    class Bad(Investor):
+        def act(self, view, memory, random):
+            return answer() if view.day == 2 else None
+
+    with pytest.raises(k.InputError, match=f"agent 'fund', on day 2: .*{message}"):
+        simulate(market([dealer("bank"), Bad("fund")]), 1, 1)
+
+
+@pytest.mark.parametrize("method", ["act", "order", "quote", "learn"])
+def test_setting_an_attribute_points_to_memory(method):
+    def meddle(self, view=None, memory=None, random=None):
+        self.count = 1
+
+    kind = type("Meddler", (Investor,), {method: meddle})
+    agent = kind("fund", arrival_rate=5000, learning=Learning(signal_every=1), trade_size=1)
+    with pytest.raises(k.InputError, match=r"agent 'fund', on day \d: it sets an attribute.*memory"):
+        simulate(market([dealer("bank"), agent]), 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("empty", "change"),
+    [
+        (list, lambda log: log.append(1)),
+        (dict, lambda log: log.update({len(log): 1})),
+        (lambda: np.zeros(2), lambda log: log.__iadd__(1)),
+    ],
+)
+def test_a_field_that_is_changed_in_place_gives_one_warning(empty, change):
+    @attrs.frozen
+    class Leaky(Investor):
+        log: object = attrs.field(factory=empty)
+
+        def act(self, view, memory, random):
+            change(self.log)
+
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        run(market([dealer("bank"), Leaky("a"), Leaky("b")]), paths=20)
+    assert ["Leaky.log" in str(each.message) and "memory" in str(each.message) for each in heard] == [True]
+
+
+@attrs.frozen
+class OwnFields(Investor):
+    budget: float = 5.0
+    act: str = "Glass-Steagall"
+    memory: tuple = (1, 2)
+
+
+@attrs.frozen
+class OwnMethods(Investor):
+    budget = 5.0
+    memory = (1, 2)
+
+    def act(self, price, size, side):
+        raise AssertionError
+
+
+class OwnProperty(Investor):
+    memory = (1, 2)
+
+    @property
+    def budget(self):
+        return 5.0
+
+    def act(self):
+        raise AssertionError
+
+
+@pytest.mark.filterwarnings("ignore:.*act is not called")
+@pytest.mark.parametrize("kind", [OwnFields, OwnMethods, OwnProperty])
+def test_an_older_subclass_keeps_its_own_act_budget_and_memory(kind):
+    class Old(kind):
+        def order(self, view, random):
+            return Order("cds", self.budget + sum(self.memory))
+
+    def trades(agent):
+        return simulate(market([dealer("bank"), agent], days=9), 1, 1).trades
+
+    class Plain(Investor):
+        def order(self, view, random):
+            return Order("cds", 8.0)
+
+    terms = {"cash": 1e3, "hazard_multiple": 2, "arrival_rate": 200}
+    found = trades(Old("fund", **terms))
+    assert len(found)
+    pd.testing.assert_frame_equal(found, trades(Plain("fund", **terms)))
+
+
+def test_an_act_that_the_market_cannot_call_is_reported():
+    with pytest.warns(
+        k.InputWarning, match=r"OwnProperty.act is not called.*act\(self, view, memory, random\)"
+    ):
+        simulate(market([dealer("bank"), OwnProperty("fund", arrival_rate=1)]), 1, 1)
+    with pytest.warns(k.InputWarning, match="acts_every"):
+        simulate(market([dealer("bank"), Investor("fund", arrival_rate=1, acts_every=5)]), 1, 1)
+    with pytest.raises(k.InputError, match="never acts"):
+        simulate(market([dealer("bank"), planned(acts_every=None)]), 1, 1)
+    with pytest.raises(k.InputError, match=r"budget is 5; it must be Budget"):
+        Investor("fund", budget=5)
+    assert Investor("fund", budget=Budget()).budget.cash_buffer == 0
