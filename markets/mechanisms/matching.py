@@ -52,7 +52,10 @@ class Matching:
                 "give one a position_limit, a trade_size or some risk_aversion"
             )
         excess = math.fsum(demands) - self._target
-        excess = self._calls[price] = excess if abs(excess) > 1e-14 * abs(self._target) else 0.0
+        # An order for all that the others have is a rounded sum, which may lie just above the true one.
+        gross = float(np.abs(demands[np.isfinite(demands)]).sum())
+        rounding = max(1e-14 * abs(self._target), 1e-15 * gross)
+        excess = self._calls[price] = excess if abs(excess) > rounding else 0.0
         self.rounds.append(Round(price, excess))
         if excess >= 0 and (self._low is None or price > self._low[0]):
             self._low = price, demands

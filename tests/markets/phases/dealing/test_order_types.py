@@ -47,6 +47,15 @@ def test_an_order_climbs_the_dealers_ladder_whatever_its_own_valuation(trading, 
         assert paid == approx([marginal] * len(filled))
 
 
+@pytest.mark.parametrize("trading", VENUES)
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("limits", [(2.7, 3.1, 0.5), (0.1, 0.2), (8.3, 0.7, 4.9)])
+def test_an_order_at_market_takes_all_there_is_however_the_sum_rounds(trading, side, limits):
+    dealers = [dealer(f"d{index}", 0.002, position_limit=limit) for index, limit in enumerate(limits)]
+    record = first_day([*dealers, planned(Order("cds", side * 100, at_market=True))], trading=trading)
+    assert bought(record) == approx({f"d{index}": side * limit for index, limit in enumerate(limits)})
+
+
 def test_a_limit_stops_at_a_risk_averse_dealers_marginal_price():
     record = first_day([Dealer("bank", None, 0.05, cash=99), planned(Order("cds", 99, limit=MARK + 0.01))])
     (size,) = record.trades["size"]
