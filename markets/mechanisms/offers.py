@@ -1,7 +1,7 @@
 """Schedules made from other schedules, or from orders. A venue cannot tell them from an agent's own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...kernel import LinearSchedule, Schedule
@@ -43,17 +43,20 @@ class Ladder(NamedTuple):
         return Ladder(self.selling, self.buying)
 
     def affordable(self, side: float, price: float, cash: float) -> float:
-        """How many units `cash` stretches to, if each costs its step on top of the price."""
+        """How many units `cash` stretches to, if each costs its step on top of the price.
+
+        Negative cash is a deficit. Until earlier steps have made it good, the last one is not begun.
+        """
         volume = 0.0
         for length, amount in self.side(side):
             rate = side * price + amount
             if rate > 0 and rate * length > cash:
-                return volume + cash / rate
+                return volume + max(cash, 0.0) / rate
             if math.isinf(length):
                 break
             volume += length
             cash -= rate * length
-        return math.inf
+        return math.inf if cash >= 0 else volume
 
 
 FREE = Ladder([Step(math.inf, 0.0)], [Step(math.inf, 0.0)])
@@ -90,12 +93,20 @@ def charged(schedule: Schedule, costs: Ladder) -> Schedule:
 
 
 class Affordable(Schedule):
-    """A schedule that wants no more than `cash` can pay for at each price, with `needs` on top of the price."""
+    """A schedule that wants no more than `cash` can pay for at each price, with `needs` on top of the price.
 
-    def __init__(self, schedule: Schedule, needs: Ladder, cash: float) -> None:
+    It counts on no better price than `mark`, or its own first one. Otherwise any amount would be affordable at some
+    absurd price, and an auction would go there. `exempt` is the size on each side that cash does not hold back.
+    """
+
+    def __init__(
+        self, schedule: Schedule, needs: Ladder, cash: float, mark: float, exempt: Mapping[float, float]
+    ) -> None:
         self._schedule = schedule
         self._needs = needs
         self._cash = cash
+        self._mark = mark
+        self._exempt = exempt
         self.bid = schedule.bid
         self.ask = schedule.ask
 
@@ -105,7 +116,9 @@ class Affordable(Schedule):
     def demand(self, price: float) -> float:
         wanted = self._schedule.demand(price)
         side = math.copysign(1.0, wanted)
-        return side * min(abs(wanted), self._needs.affordable(side, price, self._cash))
+        counted = max(price, min(self.bid, self._mark)) if side > 0 else min(price, max(self.ask, self._mark))
+        most = max(self._needs.affordable(side, counted, self._cash), self._exempt[side])
+        return side * min(abs(wanted), most)
 
 
 class AtMarket(Schedule):

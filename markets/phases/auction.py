@@ -61,8 +61,18 @@ class _Interest:
         parts = [*self.elastic, *([AtMarket(self.at_market)] if self.at_market else [])]
         if not parts:
             return None
-        whole = parts[0] if len(parts) == 1 else Summed(parts)
-        return self.costs.affordable(whole) if self.costs and self.opens else whole
+        return self.affordable(parts[0] if len(parts) == 1 else Summed(parts))
+
+    def affordable(self, schedule: Schedule) -> Schedule:
+        return self.costs.affordable(schedule, self.closing) if self.costs and self.opens else schedule
+
+    def spare(self, side: float) -> float:
+        """The most that others could buy from it (`side` 1) or sell to it (-1), beyond its orders at market."""
+        if not self.elastic:
+            return 0.0
+        offered = max(-side * self.at_market, 0.0)
+        parts = [*self.elastic, *([AtMarket(self.at_market)] if offered else [])]
+        return max(capacity([self.affordable(Summed(parts))], side) - offered, 0.0)
 
 
 def _auction(shared: PathView, contract: str, orders: dict[int, list[Order]]) -> None:
@@ -172,13 +182,17 @@ def _likely_counterparty(shared: PathView, agent: int, agents: list[int]) -> int
 
 
 def _ration(interests: list[_Interest]) -> None:
-    """If orders at market want more than the others have at any price, cut the heavier side pro rata."""
+    """If orders at market want more than the others have or can pay for, cut the heavier side pro rata."""
+    for each in interests:
+        if each.at_market:
+            best_price = -math.copysign(math.inf, each.at_market)
+            each.at_market = each.affordable(AtMarket(each.at_market)).demand(best_price)
     net = math.fsum(each.at_market for each in interests)
     if not net:
         return
     side = math.copysign(1.0, net)
     # Just short of all there is, so that the last unit accepted sets the price.
-    available = capacity([part for each in interests for part in each.elastic], side) * (1 - LAST_SHARE)
+    available = math.fsum(each.spare(side) for each in interests) * (1 - LAST_SHARE)
     if abs(net) > available:
         heavier = [each for each in interests if side * each.at_market > 0]
         kept = 1 - (abs(net) - available) / math.fsum(abs(each.at_market) for each in heavier)

@@ -1,7 +1,7 @@
 """What a trade costs an agent beyond its price, and how much of it the agent can afford."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from ....kernel import Claim, Schedule, Stream, price
 from ....kernel.rules.demand import limited
@@ -43,7 +43,10 @@ class Costs:
         return ladder.plus(self.route.fee, self.route.fee)
 
     def spendable(self) -> float:
-        """The cash that trades may use; endless if nothing limits it. A bond must always be paid for."""
+        """The cash that trades may use: endless if nothing limits it, and negative below the buffer.
+
+        A bond must always be paid for.
+        """
         if not (self._budget or self.route.is_owned):
             return math.inf
         state, agent, path = self._shared.state, self._agent, self._shared.path
@@ -52,7 +55,11 @@ class Costs:
         if self.route.is_owned:
             free = min(free, state.cash[agent, path], self._shared.cash_limits.get(agent, math.inf))
         scale = state.layout.opening_cash[agent] + abs(free)
-        return float(free - buffer - _SPARE * scale) if free - buffer > 10 * _SPARE * scale else 0.0
+        return float(free - buffer - _SPARE * scale) if abs(free - buffer) > 10 * _SPARE * scale else 0.0
+
+    def reducing(self, side: float) -> float:
+        """How much can be bought (`side` 1) or sold (-1) before the position along this route is flat."""
+        return max(side * self._outlook.flat_at(self.route), 0.0)
 
     def cash_needed(self, trades: Trades) -> float:
         return self._outlook.cash_needed(trades)
@@ -75,10 +82,12 @@ class Costs:
         sold = needs.affordable(-1.0, schedule.ask, cash) if math.isfinite(schedule.ask) else 0.0
         return limited(schedule, -sold, bought)
 
-    def affordable(self, schedule: Schedule) -> Schedule:
-        """A schedule for a venue in which all units have one price."""
-        cash = self.spendable()
-        return schedule if math.isinf(cash) else Affordable(schedule, self._ladder(self.cash_needed), cash)
+    def affordable(self, schedule: Schedule, closing: Mapping[float, float]) -> Schedule:
+        """A schedule for a venue in which all units have one price. `closing` is the size of its closes, by side."""
+        if math.isinf(cash := self.spendable()):
+            return schedule
+        mark = self._outlook.mark(self.route)
+        return Affordable(schedule, self._ladder(self.cash_needed), cash, mark, closing)
 
     def _ladder(self, total: Callable[[Trades], float]) -> Ladder:
         """Margin falls until a position is flat and rises after that, so each side has two steps at most."""
@@ -88,7 +97,7 @@ class Costs:
         reach = max(own.trade_size or 100 * own.cash, abs(flat_at), 1.0)
         sides = []
         for side in (1.0, -1.0):
-            first = max(side * flat_at, 0.0)
+            first = self.reducing(side)
             at_first = total([(self.route, side * first)]) if first else 0.0
             slope = (total([(self.route, side * (first + reach))]) - at_first) / reach
             steps = [Step(first, min(at_first / first, slope))] if first else []

@@ -19,6 +19,9 @@ from .costs import Costs, has_costs
 from .orders import allowed_size, is_priced, priced_schedule, with_size
 from .quoting import dust, makers, schedules
 
+# So small a part of a trade shows whether its first units free cash.
+_FIRST_SHARE = 1e-6
+
 
 def dealers_for(shared: PathView, client: int, order: Order, among: list[int]) -> list[int]:
     """Those of `among`, in that order, whom the order names or else the client may ask."""
@@ -93,9 +96,16 @@ class _Request:
         if self._order.at_market:
             wanted = priced_schedule(self._order, side * min(abs(wanted.demand(0.0)), capacity(all_in, side)))
 
-        def split(most: float) -> _Split:
+        def split(most: float, only_reducing: bool = False) -> _Split:
             names = [shared.state.layout.account_names[agent] for agent in (*offers, client)]
-            found = allocate(one_way(wanted, side, most), all_in, names, side)
+            usable = all_in
+            if only_reducing:
+                usable = [
+                    one_way(offer, -side, each.reducing(side))
+                    for offer, each in zip(all_in, costs.values(), strict=True)
+                ]
+                most = min(most, capacity(usable, side))
+            found = allocate(one_way(wanted, side, most), usable, names, side)
             volumes = found.volumes.tolist()
             payments = found.payments.tolist()
             if charges:  # the client's own costs steer its choice, but are not paid to the dealers
@@ -178,21 +188,32 @@ class _Request:
         return price if limit is None else side * min(side * price, side * limit)
 
 
-def _within_cash(whole: _Split, split: Callable[[float], _Split], costs: list[Costs], side: float) -> _Split:
-    """The largest part of a trade that leaves the client its buffer."""
+def _within_cash(whole: _Split, split: Callable[..., _Split], costs: list[Costs], side: float) -> _Split:
+    """The largest part of a trade that leaves the client its buffer, or else that reduces positions for no cash."""
     if math.isinf(cash := costs[0].spendable()):
         return whole
 
-    def overspent(part: _Split) -> float:
+    def spent(part: _Split) -> float:
         trades = [(each.route, side * volume) for each, volume in zip(costs, part.volumes, strict=True)]
-        return math.fsum(part.payments) + costs[0].cash_needed(trades) - cash
+        return math.fsum(part.payments) + costs[0].cash_needed(trades)
 
-    if overspent(whole) <= 0:
+    def largest(allowed: float, least: float, most: float, only_reducing: bool = False) -> _Split:
+        def overspent(size: float) -> float:
+            return (spent(split(size, only_reducing)) if size else 0.0) - allowed
+
+        return split(root_between(overspent, least, most, 1e-10), only_reducing)
+
+    if spent(whole) <= cash:
         return whole
-    if not cash:
-        return _Split([0.0] * len(costs), [0.0] * len(costs), whole.rounds)
-    return split(
-        root_between(
-            lambda most: overspent(split(most)) if most else -cash, 0.0, math.fsum(whole.volumes), 1e-10
-        )
-    )
+    wanted = math.fsum(whole.volumes)
+    if cash > 0:
+        return largest(cash, 0.0, wanted)
+    # Dealers who are reached through one CCP share a route, and so one position.
+    reducing = min(math.fsum({each.route: each.reducing(side) for each in costs}.values()), wanted)
+    if reducing and spent(split(reducing)) < cash:
+        return largest(cash, reducing, wanted)
+    if reducing and spent(part := split(reducing, True)) <= 0:
+        return part
+    if reducing and spent(split(_FIRST_SHARE * reducing, True)) < 0:
+        return largest(0.0, _FIRST_SHARE * reducing, reducing, only_reducing=True)
+    return _Split([0.0] * len(costs), [0.0] * len(costs), whole.rounds)

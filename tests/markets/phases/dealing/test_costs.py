@@ -95,6 +95,50 @@ def test_an_agent_trades_only_what_leaves_its_buffer_whole(trading, order, agree
     assert sim.view("fund").cash == approx(2, abs=size * 6e-5)  # a day's coupon and decay
 
 
+SHORT_OF_CASH = {"trades": [Trade("bank", "fund", "cds", 100)], "agreement": Agreement(initial_margin=0.1)}
+
+
+@pytest.mark.parametrize("trading", VENUES)
+@pytest.mark.parametrize(
+    ("size", "buffer", "filled"),
+    [(60, 15, 60), (110, 15, 100), (300, 15, 100), (-9, 15, 0), (300, 5, 100 + (12 - 0.2 - 5) / 0.102)],
+)
+def test_below_its_buffer_an_agent_opens_nothing_until_the_buffer_is_whole(trading, size, buffer, filled):
+    fund = planned(Order("cds", size, at_market=True), cash=12, budget=Budget(cash_buffer=buffer))
+    assert volume([dealer("bank", 0.002), fund], trading=trading, **SHORT_OF_CASH) == approx(filled, 1e-5)
+
+
+def test_below_its_buffer_an_agent_goes_to_the_dealer_that_frees_its_margin():
+    fund = planned(Order("cds", 300, at_market=True), cash=12, budget=Budget(cash_buffer=15))
+    record = simulate(market([dealer("bank", 0.002), dealer("keen", 0.001), fund], **SHORT_OF_CASH), 1, 1)
+    assert bought(record) == approx({"bank": 100})
+
+
+def test_below_its_buffer_an_agent_reduces_only_while_that_costs_no_cash():
+    fund = planned(Order("cds", 100, at_market=True), cash=12, budget=Budget(cash_buffer=15))
+
+    class Steep(Dealer):
+        def quote(self, instrument, size=1.0):
+            return k.Quote(MARK * size - 0.004 * size**2, MARK * size + 0.004 * size**2)
+
+    # The 0.1 a unit of margin that comes back pays for 0.004 size ** 2 up to a size of 25.
+    assert volume([Steep("bank", cash=1e3), fund], **SHORT_OF_CASH) == approx(25, 1e-5)
+
+
+@pytest.mark.parametrize("trading", VENUES)
+def test_below_its_buffer_a_dealer_quotes_only_to_reduce(trading):
+    bank = dealer("bank", 0.002, cash=12, budget=Budget(cash_buffer=15))
+    fund = planned(Order("cds", 300, at_market=True))
+    assert volume([bank, fund], trading=trading, **SHORT_OF_CASH) == approx(100)
+
+
+@pytest.mark.parametrize("trading", VENUES)
+def test_a_budget_does_not_hold_back_a_close_that_comes_with_another_order(trading):
+    orders = Order("cds", 100, at_market=True, close=True), Order("cds", 1, at_market=True)
+    fund = planned(*orders, cash=12, budget=Budget(cash_buffer=15))
+    assert volume([dealer("bank", 0.11), fund], trading=trading, **SHORT_OF_CASH) == approx(100)
+
+
 @pytest.mark.parametrize("trading", VENUES)
 def test_a_members_budget_allows_for_fees_and_its_fund_share(trading):
     agents = [
@@ -157,6 +201,28 @@ def test_nobody_sells_a_bond_that_it_does_not_own(trading):
     assert bought(
         simulate(bond_market([dealer("bank"), seller], [("fund", 5)], trading=trading), 1, 1)
     ) == approx({"bank": -5})
+
+
+@pytest.mark.parametrize("trading", VENUES)
+def test_a_dealer_that_is_short_of_cash_trades_less_at_its_own_price(trading):
+    seller = planned(Order("bond", -100, at_market=True))
+    given = bond_market([dealer("bank", 0.002, cash=5), seller], [("fund", 100)], trading=trading)
+    (fill,) = Simulation(given, 1, 1).step().view("fund").fills()
+    assert (fill.size, fill.price) == approx((-5 / (PRICE - 0.002), PRICE - 0.002), 1e-5)
+
+    agents = [dealer("bank", 0.002, cash=5, budget=Budget()), planned(Order("cds", 200, at_market=True))]
+    given = market(agents, trading=trading, agreement=Agreement(initial_margin=0.1))
+    (fill,) = Simulation(given, 1, 1).step().view("fund").fills()
+    assert (fill.size, fill.price) == approx((5 / 0.098, MARK + 0.002), 1e-5)
+
+
+@pytest.mark.parametrize("terms", [{"at_market": True}, {"limit": 0.99}])
+def test_a_client_that_is_short_of_cash_does_not_drive_an_auction_down(terms):
+    poor = planned(Order("bond", 100, **terms), name="poor", cash=5)
+    seller = planned(Order("bond", -100, at_market=True))
+    given = bond_market([poor, seller], [("fund", 100)], trading=VENUES[1])
+    (fill,) = Simulation(given, 1, 1).step().view("poor").fills()
+    assert (fill.size, fill.price) == approx((5 / PRICE, PRICE), 1e-5)
 
 
 def test_an_owner_is_paid_by_the_issuer_whatever_becomes_of_the_seller():
