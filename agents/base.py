@@ -15,7 +15,7 @@ from ..kernel.models.factor_laws import FactorLaw
 from ..kernel.models.laws import hazard_range
 from ..kernel.models.model import Beliefs, model_of
 from ..kernel.rules.demand import limited, schedule_from
-from .compatibility import keep_own_attributes, note_own_attributes, unless_own
+from .compatibility import Fallback, built_in_term, keep_own_attributes, note_own_attributes, unless_own
 from .learning import Learning, News
 from .orders import Budget, Order
 from .resolution import FixedRecovery, Resolution
@@ -159,7 +159,7 @@ class Agent:
         kind: Any = type(self)
         keep_own_attributes(kind)
 
-    @property
+    @Fallback
     def memory(self) -> Mapping[Any, Any]:
         """What `act` has stored on this path, for `quote` and the other methods to read."""
         return MappingProxyType(self._path_memory or {})
@@ -246,7 +246,7 @@ class Agent:
         """
         instrument = view.contracts[contract]
         rule = self.pricing if isinstance(self.pricing, CounterpartyRisk) else None
-        if rule is None and self.prices_credit is True:
+        if rule is None and built_in_term(self, "prices_credit"):
             rule = CounterpartyRisk(provision=False, tolerance=_CREDIT_TOLERANCE)
         if rule is None or rule.other is not None:
             return 0.0

@@ -12,6 +12,7 @@ from ..kernel import ClearingTerms, checks
 from ..kernel.arrays import Array
 from ..kernel.dates import BUSINESS_DAYS_A_YEAR
 from .base import Agent, check_name
+from .compatibility import unless_own
 from .margins import MarginModel, NormalPortfolio, ProportionalMargin, SensitivityMargin, margin_model
 from .traders import Dealer
 from .views import View
@@ -61,8 +62,10 @@ class CCP(Agent):
         default=None, kw_only=True, validator=checks.instance_of(Mapping | None, "shares by product")
     )
     margin_period: int = attrs.field(default=5, kw_only=True, validator=checks.whole(0, 1000))
-    hedged_bidders: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
-    minimum_fund: float = attrs.field(default=0.0, kw_only=True, validator=checks.non_negative)
+    hedged_bidders: bool = attrs.field(
+        default=False, kw_only=True, validator=unless_own(checks.true_or_false)
+    )
+    minimum_fund: float = attrs.field(default=0.0, kw_only=True, validator=unless_own(checks.non_negative))
 
     def __attrs_post_init__(self) -> None:
         margin_model("margin", self.margin)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ...agents import CCP, Announcement, Dealer
+from ...agents.compatibility import built_in_term
 from ...kernel import ClearingTerms, InputError, checks
 from ...kernel.arrays import Array
 from ...kernel.solvers import bracketed_root, root_between
@@ -108,7 +109,8 @@ def _warn_of_unused_terms(found: Equilibrium, ccp: CCP) -> None:
             checks.warn(f"{dealer.name!r} is not a member of {ccp.name!r}, but clear counts it; leave it out")
         if dealer.position_limit is not None and abs(position) * found.terms.notional > dealer.position_limit:
             checks.warn(f"{dealer.name!r} holds more than its position_limit, which clear does not apply")
-    if found.trade and (found.fund < ccp.minimum_fund or type(ccp).fund_shares is not CCP.fund_shares):
+    minimum_fund = built_in_term(ccp, "minimum_fund")
+    if found.trade and (found.fund < minimum_fund or type(ccp).fund_shares is not CCP.fund_shares):
         checks.warn(
             f"clear sizes the fund of {ccp.name!r} to cover two, without its minimum_fund or own fund_shares"
         )

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from ...agents import CCP, ProportionalMargin
+from ...agents.compatibility import built_in_term
 from ...kernel.arrays import Array, Indices
 from ..engine.layout.netting import SECOND, MarginGroup
 from ..engine.risk.portfolios import Booked, SetPortfolios
@@ -70,10 +71,10 @@ class _CustodyCalls:
         beyond = np.maximum(self._portfolios(rows, SECOND).required_by(ccp.stress_model) - held, 0)
         beyond *= state.accounts.live[rows] & (beyond > state.rounding.of_sets[rows])
         shares = np.broadcast_to(ccp.fund_shares(beyond), beyond.shape)
-        if not ccp.minimum_fund:
+        if not built_in_term(ccp, "minimum_fund"):
             return shares
         notional = self._notional(rows)
-        missing = np.maximum(ccp.minimum_fund - shares.sum(axis=0), 0)
+        missing = np.maximum(built_in_term(ccp, "minimum_fund") - shares.sum(axis=0), 0)
         return np.asarray(shares + missing * (notional / np.maximum(notional.sum(axis=0), 1e-300)))
 
     def _warn_of_no_margin(self, group: MarginGroup, required: Array) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ....agents import CCP, Agent, Budget
-from ....agents.compatibility import is_act
+from ....agents.compatibility import built_in_term, is_act, is_credit_charge, warn_of_unread_terms
 from ....kernel import CounterpartyRisk, InputError, checks
 from ...terms.market import Market
 
@@ -22,6 +22,8 @@ class Roles:
 
     def __init__(self, market: Market, agents: list[Agent]) -> None:
         numbered = list(enumerate(agents))
+        for agent in agents:
+            warn_of_unread_terms(agent)
         self.makers = [index for index, agent in numbered if agent.makes_markets]
         self.actors = {index: actor for index, agent in numbered if (actor := _actor(agent))}
         self.budgets = {index: agent.budget for index, agent in numbered if isinstance(agent.budget, Budget)}
@@ -73,8 +75,16 @@ def _actor(agent: Agent) -> Actor | None:
 
 
 def _prices_credit(agent: Agent) -> bool:
-    has_own_charge = type(agent).credit_charge is not Agent.credit_charge
-    return has_own_charge or agent.prices_credit is True or isinstance(agent.pricing, CounterpartyRisk)
+    is_asked_for = built_in_term(agent, "prices_credit") or isinstance(agent.pricing, CounterpartyRisk)
+    charge = getattr(agent, "credit_charge", None)
+    if is_credit_charge(charge):
+        return is_asked_for or type(agent).credit_charge is not Agent.credit_charge
+    if is_asked_for or callable(charge):
+        checks.warn(
+            f"{type(agent).__name__}.credit_charge is not called by the market, so dealers' credit is not priced; "
+            "for that, write credit_charge(self, view, contract, dealer, side)"
+        )
+    return False
 
 
 def _advance(agent: Agent) -> float:

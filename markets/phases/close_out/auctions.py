@@ -8,6 +8,7 @@ import numpy as np
 
 from ....agents import Agent
 from ....agents.base import DEFAULT
+from ....agents.compatibility import built_in_term
 from ....kernel import NotCoveredError, Schedule
 from ....kernel.arrays import Array
 from ....kernel.claims.claim import Position
@@ -36,7 +37,9 @@ def bids(state: State, path: int, row: int) -> list[Award]:
     held = state.accounts.book.positions(path, {row: -1.0}) * shared.tradable
     ccp = state.layout.router.ccps[state.layout.sets.pairs[row].first]
     bidders = {
-        member: _Bidder(shared.of(member), shared.of(member).flat() if ccp.hedged_bidders else None)
+        member: _Bidder(
+            shared.of(member), shared.of(member).flat() if built_in_term(ccp, "hedged_bidders") else None
+        )
         for member in _invited(state, path, state.layout.sets.pairs[row].first)
     }
     awards = []
