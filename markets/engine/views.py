@@ -169,9 +169,9 @@ class AgentView:
     def borrowed(self) -> float:
         return float(self._state.funding.borrowed[self._agent, self._path])
 
-    @property
+    @cached_property
     def contracts(self) -> dict[str, Instrument]:
-        return self._shared.contracts
+        return dict(self._shared.contracts)  # a copy, as other agents and the venues read the original
 
     @cached_property
     def _held(self) -> list[float]:
@@ -190,7 +190,7 @@ class AgentView:
     @cached_property
     def positions(self) -> dict[str, float]:
         held, positions = self._held.copy(), {}
-        for name in self.contracts:
+        for name in self._shared.contracts:
             column = self._layout.listing.column[name]
             positions[name] = held[column]
             held[column] = 0.0  # two names for one contract share a column, and the first reports it

@@ -345,3 +345,26 @@ def test_an_act_that_the_market_cannot_call_is_reported():
     with pytest.raises(k.InputError, match=r"budget is 5; it must be Budget"):
         Investor("fund", budget=5)
     assert Investor("fund", budget=Budget()).budget.cash_buffer == 0
+
+
+def test_what_one_agent_does_to_its_view_reaches_nobody_else():
+    class Vandal(Investor):
+        def act(self, view, memory, random):
+            memory["contracts"] = pickle.loads(pickle.dumps(view.contracts))
+            view.contracts.pop("cds")
+            assert "cds" in view.positions
+            for each in (view.positions, view.failures, view.dealers, view.tape("cds"), view.fills()):
+                each.clear()
+            view.past_marks("cds")[:] = 9
+
+    class Watcher(Investor):
+        def act(self, view, memory, random):
+            seen = len(view.contracts) + len(view.dealers) + len(view.tape("cds"))
+            return Order("cds", seen + view.past_marks("cds").sum(), at_market=True)
+
+    def trades(kind):
+        return simulate(market([dealer("bank"), kind("a"), Watcher("fund", cash=99), kind("z")]), 1, 1).trades
+
+    found = trades(Vandal)
+    assert len(found) == 3
+    pd.testing.assert_frame_equal(found, trades(Planned))
