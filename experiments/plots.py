@@ -152,7 +152,7 @@ def exposure_profile(result: Result, netting_set: str, ax: Axes | None = None) -
 def volume(result: Result, ax: Axes | None = None) -> Axes:
     """Notional traded on a market day."""
     ax = axes_or_new(ax)
-    _bands(ax, result.series[result.series.day > 0], "volume")
+    _bands(ax, result.series, "volume")
     money(ax.yaxis, "Traded a day", result.manifest["currency"])
     return ax
 
