@@ -15,7 +15,7 @@ from ..engine.views import PathView
 from ..mechanisms.offers import AtMarket, Summed, charged
 from ..mechanisms.venues import LAST_SHARE, auction, capacity
 from ..terms.market import Market
-from .dealing.closing import book_all, can_clear
+from .dealing.closing import book_all, can_clear, step_out
 from .dealing.costs import Costs, has_costs
 from .dealing.orders import allowed_size, is_priced, priced_schedule, with_size
 from .dealing.quoting import DUST_SHARE, dust, makers, schedules
@@ -54,6 +54,8 @@ class _Interest:
     at_market: float = 0.0
     # The size of its closing orders, by side.
     closing: dict[float, float] = attrs.field(factory=lambda: {1.0: 0.0, -1.0: 0.0})
+    # Its closes that have a limit or are at market.
+    closes: list[Schedule] = attrs.field(factory=list)
     opens: bool = False
     costs: Costs | None = None
 
@@ -82,12 +84,14 @@ def _auction(shared: PathView, contract: str, orders: dict[int, list[Order]]) ->
     interests = {agent: _interest(shared, agent, agents, contract, orders.get(agent)) for agent in agents}
     _ration(list(interests.values()))
     bids = {agent: schedule for agent, each in interests.items() if (schedule := each.schedule()) is not None}
-    if len(bids) < 2:
-        return
     mark = float(shared.marks[shared.state.layout.listing.column[contract]])
+    if len(bids) < 2:
+        _cross_closes(shared, contract, interests, mark)
+        return
     has_priced = any(is_priced(order) for own in orders.values() for order in own)
     names = [shared.state.layout.account_names[agent] for agent in bids]
     found = auction(list(bids.values()), names, mark if has_priced else None)
+    _cross_closes(shared, contract, interests, found.marginal_price if found.volume else mark)
     left = dict(zip(bids, found.volumes.tolist(), strict=True))
     closing = {agent: interests[agent].closing[math.copysign(1.0, volume)] for agent, volume in left.items()}
     deals = []
@@ -106,11 +110,12 @@ def _auction(shared: PathView, contract: str, orders: dict[int, list[Order]]) ->
 def _interest(
     shared: PathView, agent: int, agents: list[int], contract: str, orders: list[Order] | None
 ) -> _Interest:
-    """A market maker with no orders brings its whole schedule."""
-    interest = _Interest(opens=orders is None)
+    """A market maker brings its whole schedule, on top of any orders."""
+    is_maker = agent in shared.state.layout.roles.makers
+    interest = _Interest(opens=is_maker)
     if has_costs(shared, agent, contract):
         interest.costs = Costs.facing(shared, agent, _likely_counterparty(shared, agent, agents), contract)
-    valued = []
+    valued = [Order(contract)] if is_maker else []
     promised = {1.0: 0.0, -1.0: 0.0}
     for order in orders or ():
         if (sized := _still_to_close(shared, agent, order, interest)) is None:
@@ -122,6 +127,8 @@ def _interest(
         side = math.copysign(1.0, sized.size or 0.0)
         size = allowed_size(shared, agent, sized, promised[side])
         promised[side] += size
+        if size and order.close:
+            interest.closes.append(priced_schedule(sized, size))
         if sized.at_market:
             interest.at_market += size
         elif size:
@@ -136,6 +143,15 @@ def _interest(
     if own is not None:
         interest.elastic.append(own)
     return interest
+
+
+def _cross_closes(shared: PathView, contract: str, interests: dict[int, _Interest], price: float) -> None:
+    """An agent's closes that buy and sell at `price` net out of its volume, but still end both positions."""
+    for agent, interest in interests.items():
+        wanted = [each.demand(price) for each in interest.closes]
+        if size := min(sum(max(side * each, 0.0) for each in wanted) for side in (1.0, -1.0)):
+            step_out(shared.state, shared.path, Booking(agent, agent, contract, size, price, "auction"))
+            interest.closing = {side: left - size for side, left in interest.closing.items()}
 
 
 def _still_to_close(shared: PathView, agent: int, order: Order, interest: _Interest) -> Order | None:

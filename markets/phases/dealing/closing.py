@@ -86,6 +86,12 @@ def book_all(state: State, path: int, deals: Sequence[Booking], closing: Mapping
         report(state, path, deal)
 
 
+def step_out(state: State, path: int, deal: Booking) -> None:
+    """End opposite positions of one agent, who is both sides of `deal`. Its counterparties come to face each other."""
+    column = state.layout.listing.column[deal.contract]
+    _Closer(state, path, column, {deal.buyer: deal.size}).step_out(deal)
+
+
 class _Closer:
     def __init__(self, state: State, path: int, column: int, closing: Mapping[int, float]) -> None:
         self._state = state
@@ -133,6 +139,20 @@ class _Closer:
             if left <= 1e-12 * deal.size:
                 return
 
+    def step_out(self, deal: Booking) -> None:
+        agent = deal.buyer
+        while (short := self._places(agent, 1.0)) and (long := self._places(agent, -1.0)):
+            ends = next((pair for pair in product(short, long) if self._is_possible(deal, *pair)), None)
+            if ends is None:
+                self._state.log.warn(
+                    f"opposite closes in {deal.contract!r} by {self._state.layout.account_names[agent]!r} left its "
+                    "positions open, as its counterparties cannot face each other; close one side at a time"
+                )
+                return
+            size = min(short[ends[0]], long[ends[1]])
+            self._enter(deal._replace(size=size), *ends)
+            self._note_closed(agent, size)
+
     def _is_possible(self, deal: Booking, buyers: Place, sellers: Place) -> bool:
         buyer, seller = _stand_ins(deal, buyers, sellers)
         ccps = {buyers.ccp, sellers.ccp} - {None}
@@ -164,6 +184,8 @@ class _Closer:
         for one, other, route in chain:
             if one != other:
                 enter(state, path, at_mark._replace(buyer=one, seller=other), route)
+        if deal.buyer == deal.seller:
+            return
         # The two who traded settle the rest of the price between them.
         row = state.layout.sets.index[bilateral(deal.buyer, deal.seller)]
         to_seller = deal.size * (deal.price - at_mark.price)

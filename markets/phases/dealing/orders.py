@@ -66,7 +66,7 @@ def allowed_size(shared: PathView, agent: int, order: Order, waiting: float = 0.
         own = shared.observer(agent, shared.contracts[order.contract].reference)
     held = shared.of(agent).held(column) + waiting
     room = min(abs(order.size), own.trade_size or math.inf)
-    if own.position_limit is not None and not order.close:
+    if own.position_limit is not None:
         room = min(room, own.position_limit - side * held)
     if column in layout.securities and side < 0:
         room = min(room, held)

@@ -107,6 +107,44 @@ def test_two_closers_in_one_auction_leave_their_counterparties_facing_each_other
     assert margins == approx({"old": 10, "other": 10, "fund": 0, "long": 0})
 
 
+BOTH_WAYS = [Trade("a", "fund", "cds", 100), Trade("fund", "b", "cds", 100)]
+
+
+@pytest.mark.parametrize("trading", VENUES)
+@pytest.mark.parametrize(
+    ("terms", "sold", "left"),
+    [
+        ({"at_market": True}, 100, 0),
+        ({"at_market": True}, 60, 40),
+        ({"limit": MARK - 0.01}, 100, 0),
+        ({"limit": MARK + 0.01}, 100, 100),
+    ],
+)
+def test_opposite_closes_end_both_positions(trading, terms, sold, left):
+    fund = planned(Order("cds", 100, at_market=True, close=True), Order("cds", -sold, close=True, **terms))
+    positions, margins, sim = after(
+        [dealer("a", 0.002), dealer("b", 0.002), fund], BOTH_WAYS, trading=trading
+    )
+    assert (positions["fund"], margins["fund"]) == approx((left, 0.1 * left), abs=1e-6)
+    assert sum(positions.values()) == approx(0, abs=1e-9)
+    assert sum(sim.view(name).equity for name in positions) == approx(3e3)
+
+
+def test_opposite_closes_warn_if_the_counterparties_cannot_face_each_other():
+    trades = [Trade("a", "fund", "cds", 100), Trade("fund", "b", "cds", 100, clearing="bilateral")]
+    orders = [Order("cds", size, at_market=True, close=True) for size in (100, -100)]
+    agents = [dealer("a"), Investor("b", cash=99), planned(*orders, clears_through=["a"]), CCP(margin=0.1)]
+    with pytest.warns(k.InputWarning, match="opposite closes in 'cds' by 'fund'"):
+        after(agents, trades, trading=VENUES[1])[2].record()
+
+
+@pytest.mark.parametrize("trading", VENUES)
+def test_a_close_keeps_to_the_position_limit_unless_it_comes_back_towards_it(trading):
+    agents = [dealer("a", 0.002), dealer("b", 0.002), closing(100, position_limit=10)]
+    assert after(agents, BOTH_WAYS, trading=trading)[0]["fund"] == approx(10)
+    assert after(agents, BOTH_WAYS[:1], trading=trading)[0]["fund"] == approx(0, abs=1e-6)
+
+
 def test_a_cleared_position_goes_only_to_one_who_can_clear():
     outsider, house = dealer("outsider", kind=Seller), CCP(margin=0.1, minimum_fund=1e-9)
     agents = [dealer("old", 0.02), dealer("new", 0.01), outsider, closing(100, clears_through=["old"]), house]

@@ -83,6 +83,22 @@ def test_orders_at_market_cross_at_the_mark_and_are_rationed_pro_rata():
     assert record.trades.price.to_numpy() == approx(MARK)
 
 
+@pytest.mark.parametrize(
+    "order",
+    [Order("cds", 1, limit=-0.5), Order("cds", 1), Order("cds", -4, at_market=True)],
+)
+@pytest.mark.parametrize("position_limit", [None, 15])
+def test_a_dealers_own_order_leaves_its_quotes_in_the_auction(order, position_limit):
+    class Ordering(Dealer):
+        def act(self, view, memory, random):
+            return order
+
+    bank = dealer("bank", 0.002, kind=Ordering, position_limit=position_limit)
+    record = first_day([bank, planned(Order("cds", 20, at_market=True))], trading=AUCTION)
+    assert bought(record) == approx({"bank": position_limit or 20})
+    assert record.trades.price.to_numpy() == approx(MARK + 0.002)
+
+
 def test_an_order_waits_for_its_auction_unless_it_names_dealers():
     orders = Order("cds", 1, at_market=True), Order("cds", 2, at_market=True, dealers=["shy"])
     sim = Simulation(
