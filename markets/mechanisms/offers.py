@@ -38,6 +38,10 @@ class Ladder(NamedTuple):
             [Step(length, amount + selling) for length, amount in self.selling],
         )
 
+    def without_savings(self) -> "Ladder":
+        """With nothing for a step that costs less than nothing."""
+        return Ladder(*([Step(length, max(amount, 0.0)) for length, amount in steps] for steps in self))
+
     def mirrored(self) -> "Ladder":
         """The same costs as the other party's volumes meet them."""
         return Ladder(self.selling, self.buying)

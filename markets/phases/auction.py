@@ -12,12 +12,12 @@ from ...kernel.rules.demand import limited
 from ..engine.booking import Booking
 from ..engine.state import State
 from ..engine.views import PathView
-from ..mechanisms.offers import AtMarket, Summed, charged
+from ..mechanisms.offers import FREE, AtMarket, Summed, charged
 from ..mechanisms.venues import LAST_SHARE, auction, capacity
 from ..terms.market import Market
 from .dealing.closing import book_all, can_clear, step_out
 from .dealing.costs import Costs, has_costs
-from .dealing.orders import allowed_size, is_priced, priced_schedule, with_size
+from .dealing.orders import allowed_size, counted_charges, is_priced, priced_schedule, with_size
 from .dealing.quoting import DUST_SHARE, dust, makers, schedules
 from .phase import StandardPhase
 
@@ -132,7 +132,8 @@ def _interest(
         if sized.at_market:
             interest.at_market += size
         elif size:
-            interest.elastic.append(priced_schedule(sized, size))
+            charges = counted_charges(sized, interest.costs.charges()) if interest.costs else FREE
+            interest.elastic.append(charged(priced_schedule(sized, size), charges))
     own = (
         schedules(shared, [agent], contract).get(agent)
         if orders is None

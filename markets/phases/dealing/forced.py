@@ -1,12 +1,13 @@
 """Sales that an agent has no choice but to make."""
 
 import math
+from functools import partial
 
 import attrs
 import numpy as np
 
 from ....agents import Order
-from ....kernel import InputError
+from ....kernel import InputError, Schedule
 from ....kernel.arrays import Array
 from ...engine.booking import Booking
 from ...engine.state import State
@@ -20,10 +21,14 @@ from .requests import dealers_for, offers_to
 # Prices slip as bonds are sold, so a seller aims a little high, and tries again while it is still short.
 _OVERSHOOT = 1.02
 _MOST_TRIES = 20
+_ROUNDING = 1e-9
 
 
 def force(shared: PathView, agent: int, order: Order, bidders: list[int]) -> None:
-    """Trade at whatever `bidders` will pay. As far as the trade opposes the agent's positions, it ends them."""
+    """Trade at whatever `bidders` will pay. As far as the trade opposes the agent's positions, it ends them.
+
+    A bond is sold only at a price that raises cash.
+    """
     state, path, contract = shared.state, shared.path, order.contract
     names, column = state.layout.account_names, state.layout.listing.column[contract]
     if column in state.layout.securities and (order.size or 0) > 0:
@@ -47,10 +52,22 @@ def force(shared: PathView, agent: int, order: Order, bidders: list[int]) -> Non
         return
     offers = offers_to(shared, agent, bidders, contract)
     if order.limit is not None:
-        size = min(size, math.fsum(abs(one_way(each, -side).demand(order.limit)) for each in offers.values()))
+        size = min(size, _taken_at(offers, side, order.limit))
     mark = float(shared.marks[column])
-    sale = forced_trade(list(offers.values()), [names[maker] for maker in offers], side, size, mark)
-    if order.limit is not None and side * (sale.price - order.limit) > 1e-9 * (1 + abs(mark)):
+    sell = partial(forced_trade, list(offers.values()), [names[maker] for maker in offers], side, mark=mark)
+    sale = sell(size)
+    if column in state.layout.securities:
+        # Each bond sold repays its repo loan first, and only the rest of the price is cash.
+        floor = state.layout.roles.advances[agent] * mark + _ROUNDING * (1 + abs(mark))
+        if sale.price <= floor:
+            # Halfway to the best bid raises the most, if bids fall in a straight line.
+            best = min(max(each.bid for each in offers.values()), mark) if offers else floor
+            if best <= floor:
+                return
+            sale = sell(min(size, _taken_at(offers, side, (floor + best) / 2)))
+        if sale.price <= floor:
+            return
+    if order.limit is not None and side * (sale.price - order.limit) > _ROUNDING * (1 + abs(mark)):
         return
     deals = []
     for maker, volume in zip(offers, sale.volumes.tolist(), strict=True):
@@ -59,6 +76,10 @@ def force(shared: PathView, agent: int, order: Order, bidders: list[int]) -> Non
             deals.append(Booking(*parties, contract, volume, sale.price, "fire sale", sale.rounds))
             state.log.add_to("fire_sale_cost", path, side * volume * (sale.price - mark))
     book_all(state, path, deals, {agent: math.inf})
+
+
+def _taken_at(offers: dict[int, Schedule], side: float, price: float) -> float:
+    return math.fsum(abs(one_way(each, -side).demand(price)) for each in offers.values())
 
 
 def sell_bonds_for_cash(state: State, cash_before: Array) -> None:

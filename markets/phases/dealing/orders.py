@@ -10,7 +10,7 @@ import attrs
 from ....agents import Order
 from ....kernel import InputError, Schedule, checks
 from ...engine.views import PathView
-from ...mechanisms.offers import AtMarket, at_limit
+from ...mechanisms.offers import FREE, AtMarket, Ladder, at_limit
 from .closing import closable
 
 MAX_ORDERS = 100_000
@@ -75,3 +75,13 @@ def allowed_size(shared: PathView, agent: int, order: Order, waiting: float = 0.
 
 def priced_schedule(order: Order, size: float) -> Schedule:
     return AtMarket(size) if order.limit is None else at_limit(size, order.limit)
+
+
+def counted_charges(order: Order, charges: Ladder) -> Ladder:
+    """The costs that an order adds to a quote.
+
+    A saving never lets the price pass a limit. A close adds no margin or exposure, so its limit is on the price.
+    """
+    if order.limit is None:
+        return charges
+    return FREE if order.close else charges.without_savings()

@@ -16,7 +16,7 @@ from ...mechanisms.offers import FREE, Ladder, charged
 from ...mechanisms.venues import allocate, capacity, one_way, posted_schedule
 from .closing import able_to_take, book_all
 from .costs import Costs, has_costs
-from .orders import allowed_size, is_priced, priced_schedule, with_size
+from .orders import allowed_size, counted_charges, is_priced, priced_schedule, with_size
 from .quoting import dust, makers, schedules
 
 # So small a part of a trade shows whether its first units free cash.
@@ -153,11 +153,7 @@ class _Request:
         for dealer, each in costs.items():
             credit = [self._credit_charge(dealer, each.route.bilateral, side) for side in (1.0, -1.0)]
             charges[dealer] = each.charges().plus(*credit)
-        if charges and is_priced(self._order):
-            # A limit is on the price alone, so only the differences between dealers count.
-            least = [min(each.side(side)[0].amount for each in charges.values()) for side in (1.0, -1.0)]
-            charges = {dealer: each.plus(-least[0], -least[1]) for dealer, each in charges.items()}
-        return charges
+        return {dealer: counted_charges(self._order, each) for dealer, each in charges.items()}
 
     def _credit_charge(self, dealer: int, share: float, side: float) -> float:
         shared, client = self._shared, self._client

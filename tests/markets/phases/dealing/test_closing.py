@@ -181,6 +181,17 @@ def test_compression_removes_the_most_that_loops_allow():
     assert sim.record().notes[["day", "value"]].to_numpy() == approx(np.array([[0, 20], [7, 0]]))
 
 
+@pytest.mark.parametrize(("provision", "compressed"), [(False, 15), (True, 0)])
+def test_compression_leaves_a_fixed_book_alone(provision, compressed):
+    trades = [Trade(*pair, "cds", 5) for pair in ("ab", "bc", "ca")]
+    agents = [Investor(name, cash=99) for name in "abc"]
+    terms = {
+        "agreement": Agreement(margin_period=0, provision=provision),
+        "phases": [*STANDARD_DAY, Compression()],
+    }
+    assert after(agents, trades, **terms)[2].record().notes["value"].tolist() == approx([compressed])
+
+
 @attrs.frozen
 class Erratic(Investor):
     def act(self, view, memory, random):

@@ -60,6 +60,31 @@ def test_margin_that_a_trade_frees_counts_in_its_favour():
     assert volume([dealer("bank", 0.05), fund], [Trade("bank", "fund", "cds", 20)], **terms) == approx(20)
 
 
+@pytest.mark.parametrize("trading", VENUES)
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("share", "filled"), [(0.99, 0), (1.01, 5)])
+def test_funding_and_fees_count_against_a_limit(trading, side, share, filled):
+    def order(cost):
+        return Order("cds", side * 5, limit=MARK + side * share * cost)
+
+    fund = planned(order(0.03 * 0.3 * LIFE), budget=Budget(0.03))
+    terms = {"trading": trading, "agreement": Agreement(initial_margin=0.3)}
+    assert volume([dealer("bank"), fund], **terms) == approx(side * filled)
+    # The dealer passes its own fee on, and the client pays one too.
+    agents = [dealer("bank"), planned(order(0.02), clears_through=["bank"]), CCP(margin=0.01, fee=0.01)]
+    assert volume(agents, trading=trading) == approx(side * filled)
+
+
+@pytest.mark.parametrize("trading", VENUES)
+@pytest.mark.parametrize(("beyond", "filled"), [(0.009, 0), (0.011, 20)])
+@pytest.mark.parametrize(("close", "held_with"), [(False, "bank"), (True, "bank"), (True, "other")])
+def test_an_order_that_frees_margin_has_its_limit_on_the_price(trading, beyond, filled, close, held_with):
+    fund = planned(Order("cds", 50, limit=MARK + beyond, close=close), budget=Budget(0.1))
+    agents = [dealer("bank", 0.01), Investor("other", cash=99), fund]
+    terms = {"trading": trading, "agreement": Agreement(initial_margin=0.3)}
+    assert volume(agents, [Trade(held_with, "fund", "cds", 20)], **terms) == approx(filled)
+
+
 def test_dearer_margin_lowers_volume():
     def volumes(margin):
         fund = Investor("fund", None, 0.02, cash=99, hazard_multiple=2, arrival_rate=999, budget=Budget(0.03))
@@ -143,7 +168,7 @@ def test_a_budget_does_not_hold_back_a_close_that_comes_with_another_order(tradi
 def test_a_members_budget_allows_for_fees_and_its_fund_share(trading):
     agents = [
         dealer("bank", cash=9, budget=Budget(cash_buffer=1)),
-        planned(Order("cds", 999, limit=MARK + 0.01), clears_through=["broker"]),
+        planned(Order("cds", 999, limit=MARK + 0.02), clears_through=["broker"]),
     ]
     broker = dealer("broker", position_limit=0)
     house = CCP(margin=0.03, liquidation_cost=0.08, fee=0.01, fund_every=1)
@@ -255,6 +280,36 @@ def test_a_repo_call_is_met_by_selling_bonds():
     assert sold == approx((call - 1) / freed, 0.03)
     assert record.metrics["fire_sale_cost"] == approx(0.01 * sold)
     assert record.agent_metrics["profit"][1] == approx(100 * (FALLEN - PRICE) - 0.01 * sold)
+
+
+@pytest.mark.parametrize("others", [[], [dealer("keen", 0.01, position_limit=8)]])
+def test_no_bond_is_sold_for_less_than_the_loan_that_it_repays(others):
+    agents = [dealer("bank", 0.1), *others, Investor("fund", cash=1, repo_haircut=0.1)]
+    record = simulate(bond_market(agents, [("fund", 100)], **FALLING), 1, 1)
+    assert bought(record) == approx({each.name: -8 for each in others})
+    assert record.trades.price.to_numpy() == approx([FALLEN - 0.01] * len(others))
+
+
+def test_a_forced_sale_stops_short_of_the_price_that_raises_nothing():
+    class Steep(Dealer):
+        def quote(self, instrument, size=1.0):
+            return k.Quote(FALLEN * size - 0.001 * size**2, 2 * size + 0.001 * size**2)
+
+    # The call needs over 40 sold at the mark, where the bid is below the loan; 0.05 FALLEN / 0.002 raises most.
+    agents = [Steep("bank", cash=1e3), Investor("fund", cash=0.5, repo_haircut=0.1)]
+    trades = simulate(bond_market(agents, [("fund", 100)], **FALLING), 1, 1).trades
+    assert trades["size"][0] == approx(0.05 * FALLEN / 0.002, 1e-5)
+    assert trades.price.min() > 0.9 * FALLEN
+
+
+@pytest.mark.parametrize(("haircut", "own_share"), [(None, 1), (0.1, 0.1)])
+def test_a_dealer_charges_for_funding_a_bond_for_its_life(haircut, own_share):
+    agents = [
+        dealer("bank", budget=Budget(0.03), repo_haircut=haircut),
+        planned(Order("bond", -1, at_market=True)),
+    ]
+    (price,) = simulate(bond_market(agents, [("fund", 1)]), 1, 1).trades.price
+    assert price == approx(PRICE * (1 - 0.03 * own_share * LIFE))
 
 
 def test_bonds_are_sold_to_meet_a_margin_call_once_the_credit_line_is_used():

@@ -199,14 +199,15 @@ def test_clearing_makes_a_dealers_credit_irrelevant():
     assert bought(first_day([*agents, fund], agreement=UNSECURED)) == {"risky": 1}
 
 
-def test_a_charge_of_ones_own_steers_the_choice_and_a_limit_stays_on_the_price():
+def test_a_charge_of_ones_own_steers_the_choice_and_counts_against_a_limit():
     @attrs.frozen
     class Prejudiced(Planned):
         def credit_charge(self, view, contract, dealer, side):
             return 0.05 + 0.01 * (dealer == "keen")
 
-    fund = Prejudiced("fund", cash=99, plan={0: Order("cds", 1, limit=MARK + 0.005)})
-    assert bought(first_day([*LADDER, fund])) == {"shy": 1}
+    for beyond, filled in ((0.053, {}), (0.055, {"shy": 1})):
+        fund = Prejudiced("fund", cash=99, plan={0: Order("cds", 1, limit=MARK + beyond)})
+        assert bought(first_day([*LADDER, fund])) == filled
 
 
 def test_the_risky_dealer_loses_share():
