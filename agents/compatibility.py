@@ -45,12 +45,20 @@ class _OwnAttribute:
             return vars(agent)[self._field.name]
         if isinstance(self._own, cached_property) and agent is not None and not hasattr(agent, "__dict__"):
             return self._own.func(agent)
-        return self._own.__get__(agent, kind) if hasattr(self._own, "__get__") else self._own
+        try:
+            return self._own.__get__(agent, kind) if hasattr(self._own, "__get__") else self._own
+        except AttributeError:
+            # attrs reads every field in `__init__`, before a subclass has set what its property needs.
+            return self._field.default
 
     def __set__(self, agent: object, value: object) -> None:
+        if value is self._field.default:
+            return
         # A copy is passed what a property or method gave on the original, which would be stale.
         is_computed = hasattr(self._own, "__get__")
-        if value is not self._field.default and not is_computed and hasattr(agent, "__dict__"):
+        if isinstance(self._own, property) and self._own.fset:
+            self._own.fset(agent, value)
+        elif not is_computed and hasattr(agent, "__dict__"):
             vars(agent)[self._field.name] = value
 
 
@@ -104,6 +112,10 @@ def _protect(kind: type, field: Any) -> bool:
     return True
 
 
+def _no_memory_yet(agent: object) -> None:
+    raise AttributeError(f"{type(agent).__name__} sets its own memory, and has not done so yet")
+
+
 def note_own_attributes(kind: Any) -> None:
     """Call this as a subclass is made, before attrs drops whatever shares a name with a field and is not one."""
     if _is_built_in(kind) or _AS_WRITTEN in vars(kind):  # attrs makes a class with slots a second time
@@ -120,6 +132,8 @@ def note_own_attributes(kind: Any) -> None:
         own = _definition(kind, name)
         if first.__module__ == "creditsim.agents.base" and own is not _MISSING and own is not _FIELD:
             setattr(kind, name, own)  # from a mixin that is listed after the agent's class
+    if _definition(kind, "memory") is _MISSING and _is_set_by_hand(kind, "memory"):
+        kind.memory = Fallback(_no_memory_yet)
 
 
 @lru_cache(maxsize=1024)

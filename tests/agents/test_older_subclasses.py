@@ -138,6 +138,27 @@ def test_a_field_without_slots_takes_its_argument():
     assert field(False)(Investor, "budget", 10)("fund", budget=2).budget == 2
 
 
+def test_a_memory_that_is_made_on_first_use_is_missing_until_then():
+    class Old(Investor):
+        def note(self, entry):
+            if not hasattr(self, "memory"):
+                object.__setattr__(self, "memory", [])
+            self.memory.append(entry)
+
+    agent = Old("fund")
+    agent.note(1)
+    assert agent.memory == [1]
+
+
+def test_a_property_keeps_its_setter():
+    class Old(Investor):
+        budget = property(lambda self: self.kept, lambda self, value: vars(self).update(kept=value))
+
+    agent = Old("fund")
+    object.__setattr__(agent, "budget", 2)
+    assert attrs.evolve(agent, cash=1).budget == 2
+
+
 def test_a_term_that_is_not_read_is_reported():
     with pytest.warns(k.InputWarning, match="Old defines prices_credit itself.*pass prices_credit=True"):
         trades(field(True)(Buyer, "prices_credit", True)("fund", **TERMS))
