@@ -16,6 +16,7 @@ from .curves import DiscountCurve, as_curve
 from .factor_laws import CIR, FactorLaw
 from .investments import Investments
 from .laws import MAX_HAZARD, DefaultLaw, FlatHazard
+from .scaling import ScaledFactor, ScaledHazard, scaled
 
 
 @attrs.frozen
@@ -122,8 +123,16 @@ class Model:
             raise InputError(f"{purpose} takes one name in one state, but the model holds an array; pick one")
 
 
+def with_multiple(model: Model, multiple: Values) -> Model:
+    """The model with its hazard times `multiple`, which may have an entry for each of its states."""
+    law = scaled(model.default, multiple)
+    return model if law is model.default else model._with(default=law)
+
+
 def present_hazard(law: DefaultLaw, time: Values, state: Values) -> Array:
     """The hazard just after `time`, with its factor at `state`, kept within what a flat hazard may be."""
+    if isinstance(law, ScaledFactor | ScaledHazard):
+        return clipped(law.multiple * present_hazard(law.law, time, state), 0.0, MAX_HAZARD)
     just_after = np.asarray(time + 1e-9)
     if isinstance(law, FactorLaw):
         hazard = law.baseline(just_after) + law.factor.weight * (law.factor.x0 if state is None else state)

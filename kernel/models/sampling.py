@@ -12,7 +12,7 @@ from .. import checks
 from ..arrays import Array, Indices, Values, clipped, expand
 from ..randomness import Streams
 from .factor_laws import CIR, FactorLaw
-from .model import Beliefs, Loadings, Model, World
+from .model import Beliefs, Loadings, Model, World, with_multiple
 
 MAX_SAMPLED_VALUES = 200_000_000
 
@@ -23,6 +23,7 @@ class Paths:
 
     `default_time` is infinite where the name outlives the last time. `weight` is 1 unless the hazard went
     negative: defaults are then drawn from its size, and the weight restores the law's own expectations.
+    `multiple`, if any, is times by paths too, and scales the model's hazard from each time until the next.
     """
 
     model: Model
@@ -31,10 +32,14 @@ class Paths:
     weight: Array
     state: Array | None = None
     spot: Array | None = None
+    multiple: Array | None = None
 
     def model_at(self, time: float) -> Model:
         """The model with every path's state at `time`, interpolated between sampled times."""
-        return self.model.at(time, self.state_at(time), spot=self._read(self.spot, time))
+        model = self.model.at(time, self.state_at(time), spot=self._read(self.spot, time))
+        if self.multiple is None:
+            return model
+        return with_multiple(model, self.multiple[max(self.times.searchsorted(time + 1e-9) - 1, 0)])
 
     def state_at(self, time: Values) -> Array | None:
         """The hazard factor at one time or at several, with paths on the last axis."""
@@ -64,9 +69,11 @@ class Paths:
 
     def select(self, paths: Indices | int) -> "Paths":
         """Some of the paths, or one with no path axis."""
-        state, spot = (None if values is None else values[:, paths] for values in (self.state, self.spot))
+        state, spot, multiple = (
+            None if each is None else each[:, paths] for each in (self.state, self.spot, self.multiple)
+        )
         default_time, weight = np.asarray(self.default_time[paths]), np.asarray(self.weight[paths])
-        return Paths(self.model, self.times, default_time, weight, state, spot)
+        return Paths(self.model, self.times, default_time, weight, state, spot, multiple)
 
 
 class Jump(NamedTuple):

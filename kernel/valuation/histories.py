@@ -33,9 +33,9 @@ class History:
 
     def __init__(self, valuer: Valuer, paths: Paths, times: Array, flat: bool) -> None:
         self._valuer, self._paths, self._times, self._flat = valuer, paths, times, flat
-        self._is_known = paths.state is None and not flat
+        self._is_known = paths.state is None and paths.multiple is None and not flat
         self._coefficients: Array | None = None
-        if not self._is_known:
+        if not self._is_known and paths.multiple is None:
             self._levels = self._level(times[:, None], paths.state_at(times))
             low, high = float(self._levels.min()), float(self._levels.max())
             spare = max(_SPARE_SHARE * (high - low), _LEAST_SPARE)
@@ -82,7 +82,7 @@ class History:
     def values_under(self, model: Model) -> Array:
         """Claims by paths, for the name's model at one of the times but in other states."""
         tabled = None
-        if self._coefficients is not None:
+        if self._coefficients is not None and model.default is self._paths.model.default:
             levels = np.atleast_1d(self._level(model.time, model.state))
             if self._low <= levels.min() and levels.max() <= self._high:
                 tabled = self._polynomial(self._coefficients[self._times.searchsorted(model.time)], levels)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array, Mask, clipped, differences, distinct
 from ..models.model import Model
+from ..models.scaling import varies_by_path
 
 _nodes, _weights = np.polynomial.legendre.leggauss(8)
 NODES: Array = (_nodes + 1) / 2
@@ -33,7 +34,7 @@ def mesh(model: Model, edges: Array) -> Array:
     if model.default.is_piecewise_flat:
         return distinct(clipped(points, start, end))
     points = np.unique(np.concatenate([points, np.arange(start, end, _WIDEST_PIECE)]).clip(start, end))
-    if np.size(model.state) > 1:
+    if np.size(model.state) > 1 and not varies_by_path(model.default):
         model = model.at(start, [np.min(model.state), np.max(model.state)])
     lows, highs, cuts = points[:-1], points[1:], [points]
     for _ in range(60):
