@@ -1,6 +1,6 @@
 """Paths of hazards and shares, and the default times that follow from them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -11,10 +11,11 @@ from scipy import special
 from .. import checks
 from ..arrays import Array, Indices, Values, clipped, expand
 from ..randomness import Streams
-from .factor_laws import CIR, FactorLaw
-from .model import Beliefs, Loadings, Model, World, with_multiple
+from .factor_laws import CIR, Diffusion, FactorLaw
+from .model import Beliefs, Loadings, Model, World, present_hazard, with_multiple
 
 MAX_SAMPLED_VALUES = 200_000_000
+_YEARS_AHEAD = np.linspace(0, 30, 1561)
 
 
 @attrs.frozen(eq=False)
@@ -24,6 +25,7 @@ class Paths:
     `default_time` is infinite where the name outlives the last time. `weight` is 1 unless the hazard went
     negative: defaults are then drawn from its size, and the weight restores the law's own expectations.
     `multiple`, if any, is times by paths too, and scales the model's hazard from each time until the next.
+    `added`, if any, has a number for each time, which is added to the hazard before it is scaled.
     """
 
     model: Model
@@ -33,13 +35,17 @@ class Paths:
     state: Array | None = None
     spot: Array | None = None
     multiple: Array | None = None
+    added: Array | None = None
 
     def model_at(self, time: float) -> Model:
         """The model with every path's state at `time`, interpolated between sampled times."""
         model = self.model.at(time, self.state_at(time), spot=self._read(self.spot, time))
         if self.multiple is None:
             return model
-        return with_multiple(model, self.multiple[max(self.times.searchsorted(time + 1e-9) - 1, 0)])
+        row = max(int(self.times.searchsorted(time + 1e-9)) - 1, 0)
+        return with_multiple(
+            _raised(model, 0.0 if self.added is None else self.added[row]), self.multiple[row]
+        )
 
     def state_at(self, time: Values) -> Array | None:
         """The hazard factor at one time or at several, with paths on the last axis."""
@@ -53,19 +59,28 @@ class Paths:
         share = expand(clipped((time - start) / (end - start), 0.0, 1.0), values[0])
         return np.asarray((1 - share) * values[before] + share * values[before + 1])
 
+    def _increments(self) -> Array:
+        """The hazard integrated over each step, as steps by paths, with one column if all paths share it."""
+        law, rows = self.model.default, len(self.times)
+        if self.state is None or not isinstance(law, FactorLaw):
+            increments = -np.diff(self.model.log_survival(self.times))[:, None]
+        else:
+            increments = _hazard_increments(law, self.times, self.state.reshape(rows, -1))
+        if self.added is not None:
+            increments = increments + (self.added[:-1] * np.diff(self.times))[:, None]
+        return increments if self.multiple is None else increments * self.multiple.reshape(rows, -1)[:-1]
+
     def integrated_hazard(self) -> Array:
         """One path's hazard, integrated up to each time."""
-        law = self.model.default
-        if self.state is None or not isinstance(law, FactorLaw):
+        if self.state is None and self.multiple is None:
             return -self.model.log_survival(self.times)
-        return np.asarray(_running_sum(_hazard_increments(law, self.times, self.state[:, None]))[:, 0])
+        return np.asarray(_running_sum(self._increments())[:, 0])
 
     def hazard_spent(self, row: int) -> Array:
         """The size of every path's hazard, integrated up to the `row`th time, as the default time counts it."""
-        law = self.model.default
-        if self.state is None or not isinstance(law, FactorLaw):
+        if self.state is None and self.multiple is None:
             return np.full_like(self.default_time, -self.model.log_survival(np.asarray(self.times[row])))
-        return np.asarray(np.abs(_hazard_increments(law, self.times, self.state)[:row]).sum(axis=0))
+        return np.asarray(np.abs(self._increments()[:row]).sum(axis=0))
 
     def select(self, paths: Indices | int) -> "Paths":
         """Some of the paths, or one with no path axis."""
@@ -73,23 +88,40 @@ class Paths:
             None if each is None else each[:, paths] for each in (self.state, self.spot, self.multiple)
         )
         default_time, weight = np.asarray(self.default_time[paths]), np.asarray(self.weight[paths])
-        return Paths(self.model, self.times, default_time, weight, state, spot, multiple)
+        return Paths(self.model, self.times, default_time, weight, state, spot, multiple, self.added)
 
 
 class Jump(NamedTuple):
-    """A prescribed event at the `row`th time: the factor rises, the share returns, or the name defaults."""
+    """A prescribed event at the `row`th time: the factor rises, the share returns, or the name defaults.
+
+    `added` raises a hazard that has no factor. `rescale` takes the model then, and gives a multiple on its hazard.
+    """
 
     row: int
     factor: float
     share_return: float
     default: bool
+    added: float = 0.0
+    rescale: Callable[[Model], Array] | None = None
 
 
 class Sampler:
-    """Draws the names of a world on one grid of times, which starts at the models' time."""
+    """Draws the names of a world on one grid of times, which starts at the models' time.
 
-    def __init__(self, world: World, times: Array, streams: Streams) -> None:
+    Defaults come at `default_multiple` times the hazard, and a name in `factors` moves by that law, not its own.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        times: Array,
+        streams: Streams,
+        default_multiple: float = 1.0,
+        factors: Mapping[str, Diffusion] | None = None,
+    ) -> None:
         self._world, self._times, self._streams = world, times, streams
+        self.default_multiple = default_multiple
+        self._factors = factors or {}
         self._common: dict[tuple[str, int], Array] = {}
 
     def _shocks(self, rows: int, purpose: str, name: str, loadings: Loadings) -> Array:
@@ -107,43 +139,110 @@ class Sampler:
         """A standard normal for each path. The name defaults when its survival probability falls to Φ of that."""
         return np.asarray(self._shocks(1, "default", name, self._world.default_loadings)[0])
 
-    def paths(self, name: str, jumps: Sequence[Jump] = (), score: Array | None = None) -> Paths:
+    def paths(
+        self, name: str, jumps: Sequence[Jump] = (), score: Array | None = None, multiple: Array | None = None
+    ) -> Paths:
+        """`multiple`, as times by paths, scales the hazard beside anything that the jumps do."""
         world, times, model = self._world, self._times, self._world[name]
         model.require_single("sampling")
-        steps = np.diff(times)[:, None]
+        moves = None
+        if isinstance(model.default, FactorLaw):
+            moves = self._shocks(
+                len(times) - 1, "hazard", world.shared_factors.get(name, name), world.loadings
+            )
+        paths = self._hazards(name, jumps, moves, multiple)
+        increments = paths._increments()
         threshold = -special.log_ndtr(self.default_score(name) if score is None else score)
-        state = spot = None
-        if isinstance(law := model.default, FactorLaw):
-            state = np.empty((len(times), len(threshold)))
-            state[0] = law.factor.x0 if model.state is None else model.state
-            moves = self._shocks(len(steps), "hazard", world.shared_factors.get(name, name), world.loadings)
-            for row, shock in enumerate(moves):
-                state[row + 1] = law.factor.step(state[row], steps[row, 0], shock)
-                for jump in jumps:
-                    if jump.row == row + 1:
-                        state[row + 1] = np.maximum(
-                            state[row + 1] + jump.factor, np.minimum(state[row + 1], 0)
-                        )
-            increments = _hazard_increments(law, times, state)
-            default_time, weight = _first_passage(times, increments, threshold)
-        else:
-            increments = -np.diff(model.log_survival(times))[:, None]
-            default_time, weight = _invert_survival(model, times[-1], threshold), np.ones_like(threshold)
-        if stock := model.stock:
-            drift = increments - (stock.dividend_yield + stock.volatility**2 / 2) * steps
-            shocks = self._shocks(len(steps), "stock", name, world.stock_loadings)
-            if stock.correlation and state is not None:
-                shocks = stock.correlation * moves + np.sqrt(1 - stock.correlation**2) * shocks
-            noise = stock.volatility * np.sqrt(steps) * shocks
-            # The cap only bites long after a default has become certain.
-            growth = np.exp(_running_sum(drift + noise).clip(-300, 300))
-            spot = stock.spot * growth / model.discount_factor(times)[:, None]
+        default_time, weight = self._default_times(paths, increments, threshold)
+        spot = self._share_prices(name, increments, moves) if model.stock else None
         for jump in jumps:
             if spot is not None:
                 spot[jump.row :] *= 1 + jump.share_return
             if jump.default:
                 default_time = np.minimum(default_time, times[jump.row])
-        return Paths(model, times, default_time, weight, state, spot)
+        return attrs.evolve(paths, default_time=default_time, weight=weight, spot=spot)
+
+    def _step(self, name: str, factor: Diffusion, state: Array, duration: float, move: Array) -> Array:
+        return self._factors.get(name, factor).step(state, duration, move)
+
+    def _hazards(self, name: str, jumps: Sequence[Jump], moves: Array | None, given: Array | None) -> Paths:
+        """Paths with their hazards, and no default yet."""
+        times, model, count = self._times, self._world[name], self._streams.count
+        law, steps = model.default, np.diff(times)
+        state = None
+        if isinstance(law, FactorLaw):
+            factor = law.factor
+            state = np.empty((len(times), count))
+            state[0] = factor.x0 if model.state is None else model.state
+        multiple = None if given is None else given.copy()
+        if multiple is None and any(jump.added or jump.rescale for jump in jumps):
+            multiple = np.ones((len(times), count))
+        added = np.zeros(len(times)) if any(jump.added for jump in jumps) else None
+        paths = Paths(model, times, np.full(count, np.inf), np.ones(count), state, None, multiple, added)
+        by_row: dict[int, list[Jump]] = {}
+        for jump in jumps:
+            by_row.setdefault(jump.row, []).append(jump)
+        if given is not None and added is not None:
+            # All paths share what is added, so it is sized without the multiple that differs between them.
+            added[:] = self._hazards(name, jumps, moves, None).added
+            by_row = {row: [jump._replace(added=0.0) for jump in each] for row, each in by_row.items()}
+        for row in sorted(by_row) if state is None else range(1, len(times)):
+            if state is not None and moves is not None:
+                state[row] = self._step(name, factor, state[row - 1], steps[row - 1], moves[row - 1])
+            if row in by_row:
+                _apply(paths, row, by_row[row])
+        return paths
+
+    def _default_times(self, paths: Paths, increments: Array, threshold: Array) -> tuple[Array, Array]:
+        times, real = self._times, self.default_multiple
+        if not real:
+            return paths.default_time, paths.weight
+        if paths.state is not None:
+            return _first_passage(times, increments if real == 1 else real * increments, threshold)
+        exact = _invert_survival(paths.model, times[-1], threshold / real)
+        if paths.multiple is None:
+            return exact, paths.weight
+        # Until its hazard is first changed, a path keeps the very default time that it had without the change.
+        changed = paths.multiple != 1
+        if paths.added is not None:
+            changed |= (paths.added != 0)[:, None]
+        first_change = np.where(changed.any(axis=0), times[changed.argmax(axis=0)], np.inf)
+        later, _ = _first_passage(times, real * increments, threshold)
+        return np.where(exact <= first_change, exact, later), paths.weight
+
+    def _share_prices(self, name: str, increments: Array, moves: Array | None) -> Array:
+        model, steps = self._world[name], np.diff(self._times)[:, None]
+        stock = model.require_stock()
+        drift = increments - (stock.dividend_yield + stock.volatility**2 / 2) * steps
+        shocks = self._shocks(len(steps), "stock", name, self._world.stock_loadings)
+        if stock.correlation and moves is not None:
+            shocks = stock.correlation * moves + np.sqrt(1 - stock.correlation**2) * shocks
+        noise = stock.volatility * np.sqrt(steps) * shocks
+        # The cap only bites long after a default has become certain.
+        growth = np.exp(_running_sum(drift + noise).clip(-300, 300))
+        return np.asarray(stock.spot * growth / model.discount_factor(self._times)[:, None])
+
+
+def _raised(model: Model, added: float) -> Model:
+    return model._with(default=model.default.adjusted(add=float(added))) if added else model
+
+
+def _apply(paths: Paths, row: int, jumps: Sequence[Jump]) -> None:
+    """Change the hazards in place, from the `row`th time on. A fall stops where the factor or the hazard is zero."""
+    state, multiple, added = paths.state, paths.multiple, paths.added
+    time = float(paths.times[row])
+    scale = np.ones(1) if multiple is None else multiple[row]
+    for jump in jumps:
+        if state is not None:
+            state[row] = np.maximum(state[row] + jump.factor / scale, np.minimum(state[row], 0))
+        if added is not None and jump.added:
+            least = present_hazard(paths.model.default, time + _YEARS_AHEAD, None).min()
+            added[row:] = max(added[row] + jump.added / scale[0], -least)
+    for jump in jumps:
+        if multiple is not None and jump.rescale:
+            model = paths.model.at(time, None if state is None else state[row])
+            model = _raised(model, 0.0 if added is None else added[row])
+            multiple[row:] *= jump.rescale(with_multiple(model, multiple[row]))
 
 
 def _hazard_increments(law: FactorLaw, times: Array, state: Array) -> Array:

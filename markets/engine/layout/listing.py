@@ -13,11 +13,11 @@ from ....kernel.arrays import Array, Indices
 from ....kernel.dates import DAYS_A_YEAR
 from ....kernel.models.factor_laws import FactorLaw
 from ....kernel.models.model import loading_matrix
-from ....kernel.models.sampling import Jump, Paths, negative_hazard_share
+from ....kernel.models.sampling import Paths, negative_hazard_share
 from ....kernel.valuation.expected import Valuer
 from ....kernel.valuation.histories import History
 from ...terms.market import Market
-from ...terms.shocks import Shock
+from .jumps import jumps_of, shocked_names
 
 # Any Monday serves where neither the market nor its contracts have a date.
 _UNDATED_START = dt.date(2024, 1, 1)
@@ -45,7 +45,7 @@ class Listing:
         self.date, self.settle_at_default = _start_date(market), market.settle_at_default
         self.world = _full_world(market, self.date)
         self._flat_marks = market.flat_marks
-        self.jumps = _jumps(market, self.world)
+        self.jumps = jumps_of(market, self.world)
         self.discount = next(iter(self.world.models.values())).discount
         self.contracts: dict[str, Instrument] = {}
         for name, contract in sorted(market.contracts.items()):
@@ -156,6 +156,7 @@ def _full_world(market: Market, date: dt.date) -> World:
                     "shift of zero or more, or lower the x0 and theta of a shifted factor"
                 )
     shared = dict(market.world.shared_factors)
+    listed = shocked_names(market)
     for agent in market.agents:
         law: DefaultLaw = FlatHazard(agent.hazard)
         for name, weight in agent.factor_weights.items():
@@ -170,30 +171,7 @@ def _full_world(market: Market, date: dt.date) -> World:
             start = source.factor.x0 if models[name].state is None else models[name].state
             law = attrs.evolve(source.factor, x0=start, shift=agent.hazard, weight=weight)
             shared[agent.name] = shared.get(name, name)
-        shocked = agent.name not in models and any(shock.name == agent.name for shock in market.shocks)
+        shocked = agent.name not in models and agent.name in listed
         if agent.hazard or agent.factor_weights or shocked:
             models[agent.name] = Model(first.rate, law, agent.recovery, date=date)
     return attrs.evolve(market.world, models=models, shared_factors=shared)
-
-
-def _jumps(market: Market, world: World) -> dict[str, list[Jump]]:
-    jumps: dict[str, list[Jump]] = {}
-    for number, shock in enumerate(market.shocks, 1):
-        with checks.located(f"shock {number}"):
-            checks.require("it", shock, Shock, "a Shock")
-            checks.choice(
-                "name", shock.name, dict.fromkeys([*world.models, *(agent.name for agent in market.agents)])
-            )
-            checks.whole_number("day", shock.day, 1, market.days)
-            model = world[shock.name]
-            weight = model.default.factor.weight if isinstance(model.default, FactorLaw) else 0.0
-            if shock.hazard and not weight:
-                raise InputError(
-                    f"hazard is {shock.hazard:g}, but {shock.name!r} has no factor to move; give it a CIR law"
-                )
-            if shock.share_return:
-                model.require_stock()
-        jump = Jump(shock.day, shock.hazard and shock.hazard / weight, shock.share_return, shock.default)
-        jumps.setdefault(shock.name, []).append(jump)
-    # Rises come before falls, so that the order of one day's shocks cannot decide where a hazard stops at zero.
-    return {name: sorted(each, key=lambda jump: (jump.row, -jump.factor)) for name, each in jumps.items()}
