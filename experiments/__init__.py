@@ -21,9 +21,12 @@ if TYPE_CHECKING:
     from .studies.calibration import plot_errors, plot_hazards, plot_liquidity
     from .studies.comparison import Comparison, compare
     from .studies.comparison_report import plot_agent_losses, plot_defaults, plot_layers, plot_metric
+    from .studies.liquidity_proxies import liquidity_proxies
+    from .studies.liquidity_regression import liquidity_regression
     from .studies.replays import Replay, plot_timeline, replay
     from .studies.sweep_report import plot_heat_map, plot_lines
     from .studies.sweeps import Sweep, sweep
+    from .studies.tapes import tape_activity
 
 # Names load on first use, so that the command line starts without scipy, pandas or matplotlib.
 _MODULES = {
@@ -43,6 +46,8 @@ _MODULES = {
     "compare": "studies.comparison",
     "generate_agents": "scenario.generators",
     "liquidity_indicators": "inputs.indicators",
+    "liquidity_proxies": "studies.liquidity_proxies",
+    "liquidity_regression": "studies.liquidity_regression",
     "plot_agent_losses": "studies.comparison_report",
     "plot_defaults": "studies.comparison_report",
     "plot_errors": "studies.calibration",
@@ -62,6 +67,7 @@ _MODULES = {
     "run": "runs.runner",
     "styled": "display.style",
     "sweep": "studies.sweeps",
+    "tape_activity": "studies.tapes",
 }
 __all__ = [
     "Comparison",
@@ -80,6 +86,8 @@ __all__ = [
     "compare",
     "generate_agents",
     "liquidity_indicators",
+    "liquidity_proxies",
+    "liquidity_regression",
     "plot_agent_losses",
     "plot_defaults",
     "plot_errors",
@@ -99,6 +107,7 @@ __all__ = [
     "run",
     "styled",
     "sweep",
+    "tape_activity",
 ]
 
 

@@ -28,7 +28,9 @@ from .rules.good_deal.good_deal import Deal, GoodDeal, GoodDealQuote
 from .rules.good_deal.superhedging import ArbitrageError
 from .rules.good_deal.surplus import Surplus, truncated_normal
 from .rules.indifference.indifference import Indifference
+from .rules.liquidity.hedging import HedgingEquilibrium, hedging_equilibrium
 from .rules.liquidity.liquidity import BuhlerTrapp, ChenFabozziSverdlove, Premia, split_bid_ask
+from .rules.liquidity.value_at_risk import LiquidityVaR, cds_liquidity_var, liquidity_var
 from .rules.parties import Party
 from .rules.quoters import Quoter
 from .rules.risk_neutral import Legs, RiskNeutral, cs01, jump_to_default, legs, par_spread
@@ -61,6 +63,7 @@ __all__ = [
     "GoodDealQuote",
     "HedgedConic",
     "HedgedQuote",
+    "HedgingEquilibrium",
     "Indifference",
     "InputError",
     "InputWarning",
@@ -69,6 +72,7 @@ __all__ = [
     "LinearHazard",
     "LinearSchedule",
     "LiquidityBetas",
+    "LiquidityVaR",
     "MarketValue",
     "MaxMinVar",
     "MaxVar",
@@ -101,14 +105,17 @@ __all__ = [
     "acceptability",
     "bootstrap",
     "calibrate_bid_ask",
+    "cds_liquidity_var",
     "choquet",
     "cs01",
     "estimate_liquidity",
     "fit_weibull",
+    "hedging_equilibrium",
     "implied_stress",
     "jump_to_default",
     "legs",
     "liquidity_betas",
+    "liquidity_var",
     "mark_own_debt",
     "merton_position",
     "monte_carlo",
