@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from ..kernel import checks, price
+from ..kernel import InputError, checks, price
 from .orders import Order
 from .traders import Dealer, Investor
 from .views import View
@@ -129,16 +129,27 @@ class TrendFollower(_Targeting):
 class LeveragedSeller(_Targeting):
     """Sells `leverage` times its equity of protection in `contract`, and so buys back as it loses.
 
+    With no `leverage`, it keeps the one that its opening trades give it.
     `risk_limit` is the largest share of its equity that it puts at risk in a day: a normal 99% loss, from the moves
     of the last `lookback` openings. It applies once there are five. The other terms are those of `Hedger`.
     """
 
-    leverage: float = attrs.field(validator=checks.positive)
+    leverage: float | None = attrs.field(default=None, validator=checks.optional(checks.positive))
     risk_limit: float | None = attrs.field(default=None, validator=checks.optional(checks.fraction))
     lookback: int = attrs.field(default=20, validator=checks.whole(_FEWEST_MOVES))
 
+    def act(self, view: View, memory: dict[Any, Any], random: np.random.Generator) -> list[Order]:
+        if self.leverage is None and "leverage" not in memory and self.contract in view.contracts:
+            sold = -view.positions[self.contract]
+            if sold <= 0 or view.equity <= 0:
+                raise InputError(
+                    "leverage is missing, and it starts with no protection sold; give one or the other"
+                )
+            memory["leverage"] = sold / view.equity
+        return super().act(view, memory, random)
+
     def _target(self, view: View) -> float:
-        multiple = self.leverage
+        multiple: float = self.leverage or self.memory["leverage"]
         if self.risk_limit is not None:
             moves = np.diff(view.past_marks(self.contract, self.lookback + 1, clean=True))
             if len(moves) >= _FEWEST_MOVES and moves.any():
@@ -180,7 +191,7 @@ class ConstrainedDealer(Dealer):
 
     `risk_aversion` is what it has at its opening `cash` plus `other_assets`; at half of that it is twice as averse.
     With `leverage`, it holds at most that many times its equity of a contract.
-    With `replaces_hedges`, it trades at market to undo whatever others' defaults do to its positions.
+    With `replaces_hedges`, it trades at market for positions that others' defaults have ended.
     """
 
     leverage: float | None = attrs.field(default=None, validator=checks.optional(checks.positive))

@@ -6,6 +6,8 @@ import attrs
 
 from ..kernel import checks
 
+_noise = checks.Range("a number from 0.001 to 100", 1e-3, 100)
+
 
 @attrs.frozen
 class News:
@@ -13,7 +15,8 @@ class News:
 
     `defaults` counts reference names that defaulted, against `expected_defaults` under the market's hazards.
     `signal`, if any, is a noisy reading of the true hazard over the market's, so its mean is 1. `doubt` is the
-    share of old evidence that a shock has made worthless.
+    share of old evidence that a shock has made worthless. `price`, on the days of a signal, is the hazard that
+    the marks imply over the one that the agent starts from.
     """
 
     elapsed: float
@@ -21,6 +24,7 @@ class News:
     expected_defaults: float
     signal: float | None
     doubt: float = 0.0
+    price: float | None = None
 
 
 @attrs.frozen
@@ -30,16 +34,20 @@ class Learning:
     The present belief weighs as much as `confidence` expected defaults. A signal, which comes every
     `signal_every` calendar days with standard deviation `signal_noise`, weighs as much as one over its variance.
     Old evidence fades over `memory` years.
+
+    With `price_noise`, the agent also reads the marks on those days, as a signal with that standard deviation.
+    Without `sees_fundamental`, it knows hazards only as they were expected on the first day, and must learn from
+    its signals where they have gone.
     """
 
-    signal_noise: float = attrs.field(
-        default=0.5, validator=checks.Range("a number from 0.001 to 100", 1e-3, 100)
-    )
+    signal_noise: float = attrs.field(default=0.5, validator=_noise)
     confidence: float = attrs.field(default=10.0, validator=checks.positive)
     memory: float | None = attrs.field(
         default=None, validator=checks.optional(checks.Range("0.01 years or more", 0.01))
     )
     signal_every: int = attrs.field(default=30, validator=checks.whole(1))
+    price_noise: float | None = attrs.field(default=None, kw_only=True, validator=checks.optional(_noise))
+    sees_fundamental: bool = attrs.field(default=True, kw_only=True, validator=checks.true_or_false)
 
     def update(self, multiple: float, news: News) -> tuple[float, "Learning"]:
         """The mean multiple after the news, and the learning that carries its new confidence."""
@@ -49,4 +57,7 @@ class Learning:
         precision = 0.0 if news.signal is None else self.signal_noise**-2
         confidence = kept + precision + news.expected_defaults
         counts = kept * multiple + precision * (news.signal or 0.0) + news.defaults
+        if self.price_noise is not None and news.price is not None:
+            confidence += self.price_noise**-2
+            counts += self.price_noise**-2 * news.price
         return counts / confidence, attrs.evolve(self, confidence=confidence)

@@ -90,6 +90,9 @@ class View(Protocol):
     def mark(self, contract: str, clean: bool = False) -> float:
         """The market's dirty value of one unit. With `clean`, a CDS's leaves out the coupon that has accrued."""
 
+    def fundamental(self, contract: str) -> float:
+        """The world's own dirty value of one unit, from which trading may have moved the mark."""
+
     def past_marks(self, contract: str, count: int | None = None, clean: bool = False) -> Array:
         """Its marks at the last `count` openings, or at all so far: oldest first, and today's last."""
 
@@ -121,7 +124,7 @@ class View(Protocol):
         """Which of the agent's `wakes_on` have happened, if it is being asked to act."""
 
     def model(self, reference: str | None) -> Model:
-        """The market's model of a name, at this time and state."""
+        """The fundamental model of a name now; or, if the agent cannot see that, what it expected on the first day."""
 
 
 class Portfolios(Protocol):

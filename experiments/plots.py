@@ -58,6 +58,37 @@ def spreads(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _of_live_marks(result: Result, quantity: str) -> pd.DataFrame:
+    if not (result.series.quantity == quantity).any():
+        raise checks.InputError(
+            "the run's marks do not follow trading; set marks to TradedMarks or PriceImpact"
+        )
+    return result.series
+
+
+@styled
+def traded_spreads(result: Result, ax: Axes | None = None) -> Axes:
+    """The five-year spread at the marks beside the fundamental one, for the first three names."""
+    ax, series = axes_or_new(ax), _of_live_marks(result, "fundamental_spread")
+    kinds = {"spread": "traded", "fundamental_spread": "fundamental"}
+    rows = series[series.quantity.isin(kinds)]
+    rows = rows[rows.subject.isin(rows.subject.unique()[:3])].sort_values("subject", kind="stable")
+    _bands(
+        ax, rows.assign(subject=rows.subject + ", " + rows.quantity.map(kinds), quantity="both"), "both", 1e4
+    )
+    ax.set_ylabel("Five-year par spread (bp)")
+    return ax
+
+
+@styled
+def dealer_inventory(result: Result, ax: Axes | None = None) -> Axes:
+    """Market makers' net credit risk in each name: protection sold and bonds held."""
+    ax = axes_or_new(ax)
+    _bands(ax, _of_live_marks(result, "dealer_inventory"), "dealer_inventory")
+    money(ax.yaxis, "Net protection sold", result.manifest["currency"])
+    return ax
+
+
 @styled
 def exposure(result: Result, ax: Axes | None = None) -> Axes:
     """What agents are owed in all, before and after collateral."""

@@ -14,6 +14,7 @@ from .records.record import Record
 from .simulation import STANDARD_DAY, Simulation, simulate
 from .terms.agreements import Agreement
 from .terms.market import Holding, Market, Trade
+from .terms.marking import Marks, ModelMarks, NameAtClose, PriceImpact, TradedMarks
 from .terms.shocks import Shock
 from .terms.trading import Trading
 
@@ -25,12 +26,17 @@ __all__ = [
     "Equilibrium",
     "Holding",
     "Market",
+    "Marks",
+    "ModelMarks",
+    "NameAtClose",
     "Phase",
+    "PriceImpact",
     "Record",
     "Shock",
     "Simulation",
     "Today",
     "Trade",
+    "TradedMarks",
     "Trading",
     "UnboundedError",
     "best_terms",

@@ -23,6 +23,7 @@ from .phases.act import Act
 from .phases.auction import Auction
 from .phases.call_margin import CallMargin
 from .phases.close_out.close_out import CloseOut
+from .phases.dealing.repricing import reprice
 from .phases.mark import Mark
 from .phases.own_defaults import OwnDefaults
 from .phases.phase import Phase, StandardPhase, checked_day
@@ -46,7 +47,7 @@ STANDARD_DAY: tuple[StandardPhase, ...] = (
     Survey(),  # market makers' prices are recorded
     Act(),  # clients visit, those short of cash unwind, and agents act on their own
     Auction(),  # market makers and waiting clients meet
-)  # and then the day is recorded
+)  # and then the day is recorded, and its trading sets the next marks
 
 
 def phases_of(market: Market) -> Sequence[Phase]:
@@ -77,6 +78,8 @@ class Simulation:
     def _begin(self, state: State) -> None:
         self._phases = phases_of(state.layout.market)
         self._state = state
+        if state.layout.has_live_marks:
+            state.start_at(reprice(state, has_opened=False))
         self._recorder = Recorder(state)
         self._has_opened = False
         self._set_clock(0)
@@ -127,6 +130,8 @@ class Simulation:
         state.dues.close_day()
         if self.finished:
             state.agenda.end()
+        elif state.layout.has_live_marks:
+            state.set_next_multiples(reprice(state))
         self._schedule_next_day()
 
     @property

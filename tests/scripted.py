@@ -6,7 +6,7 @@ import numpy as np
 from creditsim import kernel as k
 from creditsim.instruments import ZeroBond
 from creditsim.markets import Market, simulate
-from creditsim.markets.terms.marking import Marks
+from creditsim.markets.terms.marking import ModelMarks
 from creditsim.markets.terms.sources import Sampled
 
 START = np.datetime64("2024-01-01")
@@ -17,10 +17,10 @@ def day_of(opening):
 
 
 @attrs.frozen
-class ScriptedMarks(Marks):
+class ScriptedMarks(ModelMarks):
     by_contract: dict
 
-    def values(self, request):
+    def _final_values(self, request):
         names = sorted(self.by_contract, key=request.rows.get)
         return np.array([self.by_contract[name][request.opening] for name in names])
 

@@ -14,6 +14,9 @@ Antithetic = Annotated[bool | None, typer.Option(help="Pair each path with its m
 Contagion = Annotated[
     bool | None, typer.Option(help="Also run with knock-on failures off, and report the difference.")
 ]
+Amplification = Annotated[
+    bool | None, typer.Option(help="Also run at model marks, and report what feedback from prices adds.")
+]
 TargetError = Annotated[
     list[str] | None, typer.Option(metavar="METRIC=ERROR", help="Stop at this standard error, or at --paths.")
 ]

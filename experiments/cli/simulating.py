@@ -10,6 +10,7 @@ import typer
 from ..display.wording import with_error
 from .options import (
     AllowCode,
+    Amplification,
     Antithetic,
     Contagion,
     Jobs,
@@ -149,11 +150,20 @@ def compare(
     overwrite: Overwrite = False,
     resume: Resume = False,
     parquet: Parquet = False,
+    amplification: Amplification = None,
 ) -> None:
     """Run policies on common random numbers, and report paired differences from the first."""
     from ..studies import comparison
 
-    settings = _settings(out, resume, paths=paths, seed=seed, antithetic=antithetic, contagion=contagion)
+    settings = _settings(
+        out,
+        resume,
+        paths=paths,
+        seed=seed,
+        antithetic=antithetic,
+        contagion=contagion,
+        amplification=amplification,
+    )
     with (
         _loaded(scenarios, allow_code) as loaded,
         _execution(
@@ -195,6 +205,7 @@ def sweep(
     overwrite: Overwrite = False,
     resume: Resume = False,
     parquet: Parquet = False,
+    amplification: Amplification = None,
 ) -> None:
     """Run a scenario over values of its fields, on common random numbers."""
     from ...kernel import InputError
@@ -204,7 +215,14 @@ def sweep(
     if len(fields) < len(vary):
         raise InputError("--vary names a field twice; list its values once")
     settings = _settings(
-        out, resume, target_error, paths=paths, seed=seed, antithetic=antithetic, contagion=contagion
+        out,
+        resume,
+        target_error,
+        paths=paths,
+        seed=seed,
+        antithetic=antithetic,
+        contagion=contagion,
+        amplification=amplification,
     )
     design = "list" if together else "grid" if sobol is None else "sobol"
     with (

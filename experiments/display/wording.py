@@ -19,11 +19,20 @@ MEANINGS = {
     "fire_sale_cost": "Lost to the marks in forced sales",
     "contagion_defaults": "Failures that others' defaults cause",
     "contagion_loss": "Credit loss from those failures",
+    "peak_premium": "Widest gap between traded and fundamental spread (bp)",
+    "stale_marks": "Closes at which a name's mark could not be set",
+    "amplification_defaults": "Failures that feedback from prices adds",
+    "amplification_loss": "Credit loss that it adds",
+    "amplification_called": "Variation margin that it adds",
     "trades": "Trades made during the run",
     "volume": "Notional of those trades",
     "cash_imbalance": "Cash created or lost by the ledger: rounding alone",
 }
-RUN_METRICS = [name for name in MEANINGS if not name.startswith("contagion_")]
+# Those that only a market whose marks follow trading has. In any other they would be zero.
+LIVE_METRICS = ("peak_premium", "stale_marks")
+RUN_METRICS = [
+    name for name in MEANINGS if not name.startswith(("contagion_", "amplification_", *LIVE_METRICS))
+]
 HEADLINE = (
     "agent_defaults",
     "contagion_defaults",
@@ -31,8 +40,12 @@ HEADLINE = (
     "contagion_loss",
     "peak_cash_call",
     "initial_margin",
+    "peak_premium",
+    "amplification_defaults",
+    "amplification_loss",
+    "amplification_called",
 )
-COUNTS = {name for name in MEANINGS if name.endswith(("defaults", "calls", "trades"))}
+COUNTS = {name for name in MEANINGS if name.endswith(("defaults", "calls", "trades", *LIVE_METRICS))}
 
 
 def with_error(mean: float, standard_error: float) -> tuple[str, str]:

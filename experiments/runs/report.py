@@ -57,7 +57,15 @@ def run_report(result: Result) -> str:
         Picture.of(f"Exposure of {name}", caption, plots.exposure_profile(result, name))
         for name in sorted(peaks.nlargest(_PROFILES_SHOWN).index)
     ]
-    blocks = [_summary(result), pictures, *_trading(result), _agents(result), _netting_sets(result), profiles]
+    blocks = [
+        _summary(result),
+        *_price_formation(result),
+        pictures,
+        *_trading(result),
+        _agents(result),
+        _netting_sets(result),
+        profiles,
+    ]
     return page(
         manifest["title"] or manifest["name"],
         [manifest["description"], run_facts(manifest)],
@@ -65,6 +73,18 @@ def run_report(result: Result) -> str:
         versions(manifest),
         manifest.get("warnings", ()),
     )
+
+
+def _price_formation(result: Result) -> Iterator[list[Picture]]:
+    if (result.series.quantity == "fundamental_spread").any():
+        yield [
+            Picture.of("Traded and fundamental spread", _BANDS, plots.traded_spreads(result)),
+            Picture.of(
+                "Dealers' inventory",
+                f"Bonds count as protection sold. {_BANDS}",
+                plots.dealer_inventory(result),
+            ),
+        ]
 
 
 def _summary(result: Result) -> PageTable:

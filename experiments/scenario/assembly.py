@@ -11,7 +11,7 @@ from ...instruments import Instrument
 from ...kernel import FlatHazard, InputError, Model, World, checks
 from ...kernel.dates import as_date
 from ...kernel.models.curves import as_curve
-from ...markets import STANDARD_DAY, Agreement, Holding, Market, Phase, Shock, Trade, Trading
+from ...markets import STANDARD_DAY, Agreement, Holding, Market, Marks, Phase, Shock, Trade, Trading
 from ...markets.terms.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
 from ..inputs.discounting import RateFormat, discount_curve
 from ..inputs.formats import TableFormat
@@ -36,6 +36,7 @@ SECTIONS = (
     "trading",
     "shocks",
     "holdings",
+    "marks",
     "phases",
 )
 _OWN_SECTIONS = ("world", *SECTIONS)
@@ -111,6 +112,7 @@ class Assembly:
             trading=self._trading(),
             holdings=[build(Holding, table, place) for place, table in self._entries("holdings")],
             shocks=[build(Shock, table, place) for place, table in self._entries("shocks")],
+            marks=build(Marks, self._section("marks") or {"type": "ModelMarks"}, "marks"),  # type: ignore[type-abstract]
             phases=self._phases(),
             **self._settings,
         )

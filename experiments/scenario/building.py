@@ -24,6 +24,7 @@ _FAMILIES = (
     agents.Agent,
     agents.MarginModel,
     agents.Layer,
+    markets.Marks,
 )
 _TYPES: dict[str, type] = {
     name: kind

@@ -36,7 +36,8 @@ class RunSettings:
     """What `run` uses unless told otherwise. A standard error needs at least two paths.
 
     With `antithetic`, each odd path mirrors the normal draws of the one before, and errors come from the pairs.
-    With `contagion`, `compare` also runs each policy with knock-on failures off.
+    With `contagion`, `compare` also runs each policy with knock-on failures off, and with `amplification`
+    at model marks.
     """
 
     paths: int = attrs.field(default=1000, validator=checks.whole(2, MAX_PATHS))
@@ -46,6 +47,7 @@ class RunSettings:
         factory=dict, validator=checks.instance_of(Mapping, "errors by metric")
     )
     contagion: bool = attrs.field(default=False, validator=checks.true_or_false)
+    amplification: bool = attrs.field(default=False, validator=checks.true_or_false)
 
     def __attrs_post_init__(self) -> None:
         for metric, error in self.target_error.items():

@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import pandas as pd
 
 from ...kernel import InputError, checks
-from ...markets import Market
+from ...markets import Market, ModelMarks
 from .. import cautions
-from ..display.wording import HEADLINE, with_error
+from ..display.wording import HEADLINE, LIVE_METRICS, with_error
 from ..runs.results import Result, Tables
 from ..runs.runner import (
     Execution,
@@ -108,27 +108,60 @@ def paired(table: pd.DataFrame, base: pd.DataFrame, antithetic: bool) -> pd.Data
     )
 
 
+class _Switch(NamedTuple):
+    """A mechanism that a setting turns off, in a second run. `metrics` names the differences that this makes."""
+
+    setting: str
+    changes: dict[str, Any]
+    wording: str
+    folder: str
+    metrics: dict[str, str]
+
+
+_SWITCHES = (
+    _Switch(
+        "contagion",
+        {"knock_on": False},
+        "knock_on off",
+        "alone",
+        {"contagion_defaults": "agent_defaults", "contagion_loss": "credit_loss"},
+    ),
+    _Switch(
+        "amplification",
+        {"marks": ModelMarks()},
+        "model marks",
+        "unmoved",
+        {
+            "amplification_defaults": "agent_defaults",
+            "amplification_loss": "credit_loss",
+            "amplification_called": "collateral_called",
+        },
+    ),
+)
+
+
 def policy_paths(
     scenario: Scenario, where: Execution, folder: Path | None, index: int, label: str
 ) -> tuple[Result, pd.DataFrame]:
-    """Run one of several scenarios, which errors call `label`. Its paths gain the contagion metrics if asked for."""
+    """Run one of several scenarios, which errors call `label`. Its paths gain the differences that it asks for."""
     kept = folder and folder / folders.CHUNKS / str(index)
+    running = label
     try:
         result = simulate_scenario(scenario, where, kept)
-        if not scenario.settings.contagion:
-            return result, result.paths
-        settings = attrs.evolve(scenario.settings, paths=len(result.paths), target_error={})
-        alone, label = (
-            Scenario(attrs.evolve(scenario.market, knock_on=False), settings=settings),
-            f"{label} with knock_on off",
-        )
-        added = result.paths - simulate_scenario(alone, where, kept and kept / "alone").paths
+        table = result.paths
+        settings = attrs.evolve(scenario.settings, paths=len(table), target_error={})
+        for switch in _SWITCHES:
+            if getattr(settings, switch.setting):
+                running = f"{label} with {switch.wording}"
+                without = Scenario(attrs.evolve(scenario.market, **switch.changes), settings=settings)
+                others = simulate_scenario(without, where, kept and kept / switch.folder).paths
+                table = table.assign(
+                    **{name: table[metric] - others[metric] for name, metric in switch.metrics.items()}
+                )
     except PathError as error:
-        error.replay = f"replay({label}, path={error.path}, seed={error.seed})"
+        error.replay = f"replay({running}, path={error.path}, seed={error.seed})"
         raise
-    return result, result.paths.assign(
-        contagion_defaults=added.agent_defaults, contagion_loss=added.credit_loss
-    )
+    return result, table
 
 
 def compare(
@@ -139,13 +172,15 @@ def compare(
     *,
     antithetic: bool | None = None,
     contagion: bool | None = None,
+    amplification: bool | None = None,
     record: Recording | None = None,
     **execution: Any,
 ) -> Comparison:
     """Run scenarios, or the policies that one lists, on the same paths. Settings left out come from the first.
 
     With `contagion`, each is also run with knock-on failures off, and what they add becomes the metrics
-    `contagion_defaults` and `contagion_loss`. Other options are those of `run`.
+    `contagion_defaults` and `contagion_loss`. With `amplification`, each is also run at model marks, and what
+    feedback from prices adds becomes metrics likewise. Other options are those of `run`.
     """
     where = Execution(jobs=jobs, **execution)
     with cautions.collected():  # each scenario keeps its own, to be issued with the policy's name
@@ -155,17 +190,24 @@ def compare(
         "seed": seed,
         "antithetic": antithetic,
         "contagion": contagion,
+        "amplification": amplification,
         "target_error": {},
     }
     first = configured(next(iter(scenarios.values())), record, **given) if scenarios else None
-    if first is None or len(scenarios) + first.settings.contagion < 2:
+    if first is None or len(scenarios) + first.settings.contagion + first.settings.amplification < 2:
         raise InputError(
-            "there is nothing to compare; give two scenarios, list [policies] in one, or ask for contagion"
+            "there is nothing to compare; give two scenarios, list [policies] in one, "
+            "or ask for contagion or amplification"
         )
     scenarios = {
         name: attrs.evolve(each, settings=first.settings, recording=first.recording)
         for name, each in scenarios.items()
     }
+    has_live_marks = any(each.layout.has_live_marks for each in scenarios.values())
+    if first.settings.amplification and not has_live_marks:
+        raise InputError(
+            "amplification needs marks that follow trading; set marks to TradedMarks or PriceImpact"
+        )
     manifest: dict[str, Any] = describe(first) | {
         "kind": "comparison",
         "policies": {name: describe(each) for name, each in scenarios.items()},
@@ -180,6 +222,8 @@ def compare(
         doubts = {}
         for index, (policy, scenario) in enumerate(scenarios.items()):
             result, table = policy_paths(scenario, where, folder, index, f"policies[{policy!r}]")
+            if has_live_marks and not scenario.layout.has_live_marks:
+                table = table.assign(**dict.fromkeys(LIVE_METRICS, 0.0))
             summary = paired(table, next(iter(found["paths"].values()), table), scenario.settings.antithetic)
             for name, each in (result.tables | {"summary": summary, "paths": table}).items():
                 found[name][policy] = each

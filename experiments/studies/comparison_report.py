@@ -118,6 +118,8 @@ def comparison_report(comparison: Comparison) -> str:
     ]
     titles = {
         "contagion_defaults": "Contagion",
+        "peak_premium": "Risk premium",
+        "amplification_called": "Amplification",
         "peak_cash_call": "Peak cash call",
         "initial_margin": "Margin locked up",
     }

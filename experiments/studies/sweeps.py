@@ -146,6 +146,7 @@ def sweep(
     antithetic: bool | None = None,
     target_error: Mapping[str, float] | None = None,
     contagion: bool | None = None,
+    amplification: bool | None = None,
     record: Recording | None = None,
     **execution: Any,
 ) -> Sweep:
@@ -163,6 +164,7 @@ def sweep(
         antithetic=antithetic,
         target_error=target_error,
         contagion=contagion,
+        amplification=amplification,
     )
     where = Execution(jobs=jobs, **execution)
     check_targets(base)

@@ -15,7 +15,7 @@ from ...kernel.checks import whole_number
 from ..display.pages import PageTable, Picture, page
 from ..display.style import axes_or_new, look, styled
 from ..runs.results import Tables
-from . import clearing, prices, rules, written_out
+from . import clearing, price_formation, prices, rules, written_out
 from .evidence import Check
 from .findings import FAIL, PASS, UNDECIDED, Finding
 
@@ -24,7 +24,7 @@ QUICK_PATHS, FULL_PATHS = 12_288, 196_608
 HEADER = ["check", "evidence", "verdict", "formula", "estimate", "standard error", "z", "detectable"]
 _GROUPS = (
     prices.closed_forms, prices.standard_model, prices.sensitivities, rules.conic, rules.good_deal, rules.liquidity,
-    rules.indifference, rules.counterparty, clearing.equilibrium, written_out.contracts,
+    rules.indifference, rules.counterparty, clearing.equilibrium, price_formation.markets, written_out.contracts,
     written_out.laws, written_out.standard_contract,
 )  # fmt: skip
 

@@ -11,7 +11,7 @@ from .balances.rounding import Rounding
 from .layout.layout import Layout
 
 Cause: TypeAlias = Literal["exogenous", "illiquid", "insolvent"]
-Total: TypeAlias = Literal["missed_payments", "torn_up", "fire_sale_cost"]
+Total: TypeAlias = Literal["missed_payments", "torn_up", "fire_sale_cost", "stale_marks"]
 
 
 class Default(NamedTuple):
@@ -38,7 +38,7 @@ class Loss(NamedTuple):
 
 
 class Note(NamedTuple):
-    """A number that a user's phase or process has recorded."""
+    """A number that a phase or process has recorded, or a mark that could not be set."""
 
     path: int
     day: int
@@ -136,6 +136,13 @@ class Log:
 
     def note_values(self, day: int, name: str, values: Array) -> None:
         self._notes += [Note(path, day, name, value) for path, value in enumerate(values.tolist())]
+
+    def note_stale_mark(self, path: int, name: str, reason: str) -> None:
+        self.add_to("stale_marks", path, 1.0)
+        self._notes.append(Note(path, self._ledger.day, f"stale mark of {name}", 1.0))
+        self.warn(
+            f"at some closes {reason}, so a name kept its last multiple; the metric stale_marks counts them"
+        )
 
     def note_margin_checked(self, accounts: Indices) -> None:
         self._unchecked[accounts] = False

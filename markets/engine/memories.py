@@ -1,14 +1,18 @@
 """What each agent has learnt and remembers on each path, and what users' phases keep."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from ...agents import Agent, News
+from ...kernel import Paths
+from ...kernel.arrays import Array
 from ...kernel.dates import DAYS_A_YEAR
+from ...kernel.models.factor_laws import FactorLaw
+from ...kernel.models.model import Model, present_hazard
 from ...kernel.randomness import Streams
 from .layout.layout import Layout
 from .layout.mutations import FieldWatch
@@ -37,6 +41,23 @@ def _with_memory(mind: _Mind, acts: bool) -> Agent:
     return mind.agent
 
 
+def is_blind(agent: Agent) -> bool:
+    return agent.learning is not None and not agent.learning.sees_fundamental
+
+
+def expected_model(paths: Paths, time: float) -> Model:
+    """One path's name as it was expected to be by `time`. Its share price is public."""
+    model, now = paths.model, paths.model_at(time)
+    state = None
+    if isinstance(law := model.default, FactorLaw):
+        state = law.factor.mean(law.factor.x0 if model.state is None else model.state, time)
+    return model.at(time, state, spot=now.stock.spot if now.stock else None)
+
+
+def _hazard(model: Model) -> float:
+    return float(present_hazard(model.default, model.time, model.state))
+
+
 class Memories:
     """Each agent has one mind on each path, which no other path or fork shares.
 
@@ -49,7 +70,11 @@ class Memories:
         self._streams = streams
         self._minds: dict[tuple[int, int], _Mind] = {}
         self._watch = FieldWatch(layout.agents)
+        # The names' multiples from each opening's day on, kept only if someone learns from them.
+        self._multiples: dict[int, Mapping[str, Array]] = {}
+        self._reads_prices = any(agent.learning and agent.learning.price_noise for agent in layout.agents)
         self.of_phases: dict[Any, Any] = {}
+        self.of_marks: dict[str, dict[Any, Any]] = {}
 
     def agent(self, index: int, path: int, day: int) -> Agent:
         """The agent as it is on a path, on a day that is no earlier than the last that was asked for."""
@@ -61,10 +86,37 @@ class Memories:
             news = self._news(first, path) if first.learning else ()
             mind.unread = deque(each for each in news if each.day > mind.read_until)
         while mind.unread and mind.unread[0].day <= day:
-            mind.agent = _with_memory(mind, acts).learn(mind.unread.popleft().news)
+            mind.agent = _with_memory(mind, acts).learn(self._with_price(first, path, mind.unread.popleft()))
         mind.agent = _with_memory(mind, acts)
         mind.read_until = day
         return mind.agent
+
+    def note_multiples(self, day: int, multiples: Mapping[str, Array]) -> None:
+        if self._reads_prices:
+            self._multiples[day] = multiples
+
+    def _with_price(self, agent: Agent, path: int, dated: _DatedNews) -> News:
+        """The marks that an agent reads are the last that were set before the day, which every phase sees alike."""
+        assert agent.learning is not None
+        earlier = [day for day in self._multiples if day < dated.day]
+        if agent.learning.price_noise is None or dated.news.signal is None or not earlier:
+            return dated.news
+        return attrs.evolve(
+            dated.news, price=self._level(agent, path, earlier[-1], self._multiples[earlier[-1]])
+        )
+
+    def _level(
+        self, agent: Agent, path: int, day: int, multiples: Mapping[str, Array] | None = None
+    ) -> float:
+        """The surviving names' hazards in all, true or marked, over those that the agent starts from."""
+        time, actual, assumed = day / DAYS_A_YEAR, 0.0, 0.0
+        for name in self._layout.listing.columns_of:
+            paths = self._prices.paths[name].select(path)
+            if paths.default_time > time:
+                hazard = _hazard(paths.model_at(time))
+                actual += hazard * (1.0 if multiples is None else multiples[name][path])
+                assumed += _hazard(expected_model(paths, time)) if is_blind(agent) else hazard
+        return float(actual / assumed) if assumed else 1.0
 
     def memory(self, index: int, path: int) -> dict[Any, Any]:
         return self._mind(index, path).memory
@@ -98,9 +150,13 @@ class Memories:
     def _news(self, agent: Agent, path: int) -> Iterator[_DatedNews]:
         """On each day with a signal, a default or a shock to confidence."""
         names = [self._prices.paths[name].select(path) for name in self._layout.listing.columns_of]
-        expected = sum(
-            np.interp(np.minimum(each.times, each.default_time), each.times, each.integrated_hazard())
+        spent = [
+            -each.model.log_survival(each.times) if is_blind(agent) else each.integrated_hazard()
             for each in names
+        ]
+        expected = sum(
+            np.interp(np.minimum(each.times, each.default_time), each.times, hazard)
+            for each, hazard in zip(names, spent, strict=True)
         )
         defaults = [
             int(each.times.searchsorted(each.default_time))
@@ -131,6 +187,8 @@ class Memories:
             if streams.seed not in generators:
                 generators[streams.seed] = streams.generator("signal", streams.first + path, agent.name)
             signals[day] = float(generators[streams.seed].gamma(1 / variance, variance))
+        if is_blind(agent):
+            return {day: signal * self._level(agent, path, day) for day, signal in signals.items()}
         return signals
 
     def _doubts(self) -> dict[int, float]:

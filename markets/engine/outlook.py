@@ -53,6 +53,8 @@ class Outlook:
         column = layout.listing.column[contract]
         if column in layout.securities:
             return Route(((column, 1.0),), (), is_owned=True)
+        if other == agent:  # a lone market maker in a poll
+            return Route(((column, 1.0),), ())
         shares: dict[int, float] = defaultdict(float)
         fee = bilateral = 0.0
         for leg in legs_of(self._state, self._path, agent, other, contract):
@@ -75,7 +77,7 @@ class Outlook:
         ((column, units),) = route.lot
         if route.is_owned:
             return -float(self._state.holdings.units(self._agent, column)[self._path])
-        row, share = max(route.stakes, key=lambda stake: abs(stake.share))
+        row, share = max(route.stakes, key=lambda stake: abs(stake.share), default=Stake(0, 0.0))
         return float(-self._positions(row)[column] / (share * units)) if share else 0.0
 
     def margin_added(self, trades: Trades, with_fund: bool = False) -> float:

@@ -1,12 +1,15 @@
 """What no agent can change: each name's path, and the values and flows of the listed contracts on it."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernel import Claim, Model, Paths
-from ...kernel.arrays import Array, Indices, Mask, read_only
+from ...instruments import CDS
+from ...kernel import Claim, Model, Paths, par_spread
+from ...kernel.arrays import Array, Indices, Mask, Values, read_only
 from ...kernel.dates import DAYS_A_YEAR
+from ...kernel.models.model import with_multiple
 from ...kernel.randomness import Streams
 from ...kernel.valuation.histories import History
 from ...kernel.valuation.payouts import DefaultAt, paid_by
@@ -14,6 +17,8 @@ from ..terms.sources import PathRequest
 from .balances.ledger import EVERY_PATH, Flow
 from .layout.calendar import OPENINGS_AHEAD
 from .layout.layout import Layout
+
+_BENCHMARK_YEARS = 5
 
 
 class _Block(NamedTuple):
@@ -109,6 +114,39 @@ class Prices:
         """Dirty values, after the opening's flows."""
         block = self._block(opening)
         return read_only(block.values[opening - block.first])
+
+    def model(self, opening: int, name: str, multiple: Values = 1.0) -> Model:
+        """A name's model on every path, as it is marked, with its hazard times `multiple`."""
+        return self._listing.for_marks(self.scaled_model(opening, name, multiple))
+
+    def scaled_model(self, opening: int, name: str, multiple: Values) -> Model:
+        model = self.paths[name].model_at(float(self._times[opening]))
+        return model if np.all(multiple == 1) else with_multiple(model, multiple)
+
+    def values_at(self, opening: int, name: str, multiple: Values) -> Array:
+        """The values of one name's contracts if it survived, with its hazard times `multiple`."""
+        values = self._listing.valuers[name].values(self.model(opening, name, multiple))
+        return np.broadcast_to(values, (self._count, values.shape[-1])).T
+
+    def marked(self, opening: int, multiples: Mapping[str, Array]) -> Array:
+        """`values` with each name's hazard times its multiple. What is due after a default does not depend on that."""
+        values = self.values(opening)
+        moved = {name: multiple for name, multiple in multiples.items() if (multiple != 1).any()}
+        marked = values.copy() if moved else values
+        for name, multiple in moved.items():
+            paths = (multiple != 1) & (self.paths[name].default_time > self._times[opening])
+            marked[self._listing.columns_of[name], paths] = self.values_at(opening, name, multiple)[:, paths]
+        return marked
+
+    def benchmark(self, opening: int) -> CDS:
+        """Five-year protection from that day, with a continuous premium."""
+        return CDS(float(self._times[opening]) + _BENCHMARK_YEARS, 0.0, frequency=None)
+
+    def spread(self, opening: int, name: str, multiple: Values = 1.0) -> Array:
+        """The benchmark's par spread had the name survived, so that every path has one."""
+        return np.broadcast_to(
+            par_spread(self.benchmark(opening), self.model(opening, name, multiple)), self._count
+        )
 
     def values_under(self, opening: int, name: str, model: Model) -> Array:
         """The values of one name's contracts if it survived, and were in the states of `model`."""

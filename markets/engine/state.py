@@ -41,22 +41,44 @@ class State:
         self._opening = 0
         self._sensitivities: Sensitivities | None = None
 
+        self._multiples: Mapping[str, Array] = {name: np.ones(paths) for name in layout.listing.columns_of}
+        self._next_multiples: Mapping[str, Array] = self._multiples
+
         self.rounding = Rounding(layout, paths)
         self.ledger = Ledger(layout.opening_cash, paths, journal)
-        self.accounts = Accounts(layout, self.fresh_marks(), self.rounding)
-        self.dues = Dues(layout, self.accounts, paths)
         self.custody = Custody(layout, self.ledger, paths)
         self.funding = Funding(layout, self.ledger, paths)
-        self.holdings = Holdings(layout, self.ledger, self.accounts, self.rounding)
         self.gains = ClearedGains(layout.sets, paths)
 
         self.agenda = Agenda(layout, streams)
         self.memories = Memories(layout, self.prices, streams)
         self.tape = Tape(layout, keeps_marks or layout.roles.may_look_back)
         self.log = Log(layout, self.ledger, self.rounding, paths)
+        self._open_books()
+
+    def _open_books(self) -> None:
+        """The parts that start from the first marks."""
+        layout = self.layout
+        self.accounts = Accounts(layout, self.fresh_marks(), self.rounding)
+        self.dues = Dues(layout, self.accounts, self.streams.count)
+        self.holdings = Holdings(layout, self.ledger, self.accounts, self.rounding)
         self.backstop = NoBackstop()
         if not layout.market.knock_on:
             self.backstop = Backstop(layout, self.ledger, self.accounts, self.log, self.rounding)
+
+    def start_at(self, multiples: Mapping[str, Array]) -> None:
+        """Before the first day, book the opening trades at these multiples instead of the fundamental."""
+        self._multiples = self._next_multiples = multiples
+        self._sensitivities = None
+        self._open_books()
+
+    def set_next_multiples(self, multiples: Mapping[str, Array]) -> None:
+        self._next_multiples = multiples
+
+    @property
+    def multiples(self) -> Mapping[str, Array]:
+        """What each name's hazard is multiplied by in today's marks."""
+        return self._multiples
 
     def open_day(self, opening: int) -> None:
         self._opening = opening
@@ -105,18 +127,22 @@ class State:
     def sensitivities(self) -> Sensitivities:
         """Today's, worked out as far as anyone asks."""
         if self._sensitivities is None:
-            self._sensitivities = Sensitivities(self.layout, self.prices, self._opening, self.accounts.marks)
+            self._sensitivities = Sensitivities(
+                self.layout, self.prices, self._opening, self.accounts.marks, self._multiples
+            )
         return self._sensitivities
 
     def revalue(self, marks: Array, adjustments: Mapping[int, Array]) -> None:
         self.accounts.revalue(marks, adjustments)
+        self._multiples = self._next_multiples
         self.tape.add_marks(self.accounts.marks)
+        self.memories.note_multiples(self.day, self._multiples)
         self._sensitivities = None
 
     def fresh_marks(self) -> Array:
-        """What the market's rule makes of today's model values."""
-        rule, values = self.layout.market.marks, self.prices.values(self._opening)
-        marks = rule.values(MarkRequest(self._opening, values, self.layout.listing.column))
+        """Today's values at the multiples that the last close set."""
+        rule, values = self.layout.market.marks, self.prices.marked(self._opening, self._next_multiples)
+        marks = rule._final_values(MarkRequest(self._opening, values, self.layout.listing.column))
         if marks is not values and (np.shape(marks) != values.shape or not np.isfinite(marks).all()):
             raise InputError(
                 f"the marks from {type(rule).__name__} on day {self.day} are not finite numbers of shape "

@@ -1,12 +1,15 @@
 """Trades, quotes and marks, in the order in which they were made."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...agents.views import OwnTrade, PublicTrade
 from ...kernel.arrays import Array
 from .layout.layout import Layout
+
+DEFAULT_AUCTION = "default auction"
 
 
 class Fill(NamedTuple):
@@ -69,6 +72,10 @@ class Tape:
         )
         for name in (fill.buyer, fill.seller):
             self._of_agent.setdefault((fill.path, name), []).append(place)
+
+    def of_day(self, day: int) -> Sequence[Fill]:
+        """The trades of the latest day."""
+        return self._fills[bisect_left(self._fills, day, key=lambda fill: fill.day) :]
 
     def add_quote(self, quote: SurveyedQuote) -> None:
         self._quotes.append(quote)

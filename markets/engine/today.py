@@ -101,6 +101,12 @@ class Today:
         """The market's dirty value of one unit."""
         return np.array(self._state.accounts.marks[self._state.layout.listing.column_of(contract)])
 
+    def fundamental(self, contract: str) -> Array:
+        """The world's own dirty value of one unit."""
+        return np.array(
+            self._state.prices.values(self._state.opening)[self._state.layout.listing.column_of(contract)]
+        )
+
     def view(self, agent: str, path: int) -> View:
         """What an agent sees now on one of `paths`. The view stays as it is when the market moves on."""
         index = self._state.layout.agent_named(agent)

@@ -17,6 +17,7 @@ from ...kernel.claims.claim import Position
 from ..terms.agreements import Agreement
 from .layout.provisions import collateral_terms, party
 from .layout.routing import bilateral
+from .memories import expected_model, is_blind
 from .outlook import Outlook
 from .state import State
 
@@ -40,6 +41,10 @@ class PathView:
     def tradable(self) -> Mask:
         """Which contracts have not matured or defaulted."""
         return self.state.prices.tradable(self.opening, slice(self.path, self.path + 1))[:, 0]
+
+    @cached_property
+    def fundamental(self) -> Array:
+        return self.state.prices.values(self.opening)[:, self.path]
 
     @cached_property
     def contracts(self) -> dict[str, Instrument]:
@@ -236,6 +241,13 @@ class AgentView:
         mark = float(self._shared.marks[column])
         return mark + self._accrued(column, self._shared.opening) if clean else mark
 
+    def fundamental(self, contract: str) -> float:
+        if is_blind(self._layout.agents[self._agent]):
+            raise InputError(
+                "sees_fundamental is false, so the agent cannot see it; use its marks and its beliefs"
+            )
+        return float(self._shared.fundamental[self._layout.listing.column_of(contract)])
+
     def past_marks(self, contract: str, count: int | None = None, clean: bool = False) -> Array:
         column = self._layout.listing.column_of(contract)
         if (kept := self._state.tape.marks) is None:
@@ -289,7 +301,10 @@ class AgentView:
         return self._woken_by
 
     def model(self, reference: str | None) -> Model:
-        return self._shared.model(reference)
+        if not is_blind(self._layout.agents[self._agent]):
+            return self._shared.model(reference)
+        paths = self._state.prices.paths[self._layout.market.world.name_of(reference)].select(self._path)
+        return expected_model(paths, float(self._layout.calendar.mark_times[self._shared.opening]))
 
     def _table(self) -> pd.DataFrame:
         figures = {name: getattr(self, name) for name in ("cash", "equity", "margin", "borrowed")}

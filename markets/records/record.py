@@ -16,7 +16,8 @@ class Record:
     `days`, keyed by (quantity, subject). `cash_flows[reason]` is each agent's net receipts in money of the
     first day, and `balances` holds every account at the end. `names` has the sampled world. `journal` lists
     every transfer, if it was asked for. `warnings` says, a sentence each, what may make these results mislead.
-    `notes` has what your own phases have noted.
+    `notes` has what your own phases have noted. `marks` has each day's marks and five-year spreads beside
+    the fundamental ones, where the two can differ.
     """
 
     first_path: int
@@ -37,3 +38,4 @@ class Record:
     journal: pd.DataFrame | None
     warnings: tuple[str, ...] = ()
     notes: pd.DataFrame = attrs.field(factory=pd.DataFrame)
+    marks: pd.DataFrame = attrs.field(factory=pd.DataFrame)

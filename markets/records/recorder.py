@@ -9,20 +9,18 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ...instruments import CDS
-from ...kernel import par_spread
 from ...kernel.arrays import Array
 from ..engine.balances.ledger import Transfer
 from ..engine.layout.netting import SECOND
 from ..engine.log import Cause, Default, Loss, Note
 from ..engine.state import State
-from ..engine.tape import Fill, SurveyedQuote
+from ..engine.tape import DEFAULT_AUCTION, Fill, SurveyedQuote
 from .exposures import Exposures
+from .premiums import Premiums
 from .record import Record
 
 _SERIES_POINTS = 70
 _NAMES_FOLLOWED = 6
-_BENCHMARK_YEARS = 5
 _FAILURES_NAMED = 6
 
 
@@ -66,6 +64,7 @@ class Recorder:
         self._peak_outflow = np.zeros(state.cash.shape)
         self._last = _Sample(0, np.zeros(paths), 0)
         self._exposures = Exposures(state)
+        self._premiums = Premiums(_NAMES_FOLLOWED) if state.layout.has_live_marks else None
 
     @property
     def openings(self) -> int:
@@ -82,6 +81,8 @@ class Recorder:
         self._margin += state.custody.margin.sum(axis=0)
         self._fund += state.custody.fund.sum(axis=0)
         self._exposures.observe(state)
+        if self._premiums:
+            self._premiums.observe(state)
         if state.opening in self._to_sample:
             self._days.append(state.day)
             for key, values in self._sample(state).items():
@@ -95,13 +96,14 @@ class Recorder:
             ("failed_agents", "market"): state.log.failed.sum(axis=0).astype(float),
             **self._exposures.snapshot(state),
             **_spreads(state),
+            **(self._premiums.snapshot(state) if self._premiums else {}),
         }
 
     def _rates(self, state: State) -> dict[tuple[str, str], Array]:
         """Amounts a market day, since the last sample."""
         openings = max(state.opening - self._last.opening, 1)
         volume = np.zeros_like(self._called)
-        for fill in state.tape.fills[self._last.fills :]:
+        for fill in _counted(state, state.tape.fills[self._last.fills :]):
             volume[fill.path] += fill.size / openings
         called = (self._called - self._last.called) / openings
         self._last = _Sample(state.opening, self._called.copy(), len(state.tape.fills))
@@ -128,11 +130,12 @@ class Recorder:
             names=state.prices.paths,
             defaults=_table(state, log.defaults, Default),
             losses=_table(state, log.losses, Loss),
-            trades=_table(state, state.tape.fills, Fill),
+            trades=_table(state, _counted(state, state.tape.fills), Fill),
             quotes=_table(state, state.tape.quotes, SurveyedQuote),
             journal=_journal(state),
             warnings=(*_opening_failures(log.defaults), *log.warnings, *state.memories.warnings()),
             notes=_table(state, log.notes, Note),
+            marks=(self._premiums or Premiums(0)).table(state),
         )
 
     def _agent_metrics(self, state: State) -> dict[str, Array]:
@@ -146,7 +149,7 @@ class Recorder:
             "peak_cash_call": self._peak_outflow.copy(),
             "volume": np.zeros(state.cash.shape),
         }
-        for fill in state.tape.fills:
+        for fill in _counted(state, state.tape.fills):
             found["volume"][[layout.index[fill.buyer], layout.index[fill.seller]], fill.path] += fill.size
         for default in state.log.defaults:
             found[f"failed_{default.cause}"][layout.index[default.agent], default.path] = 1.0
@@ -157,8 +160,9 @@ class Recorder:
         default_times = np.array(
             [state.prices.paths[name].default_time for name in layout.listing.columns_of]
         )
-        traded_on = np.array([fill.path for fill in state.tape.fills], dtype=np.intp)
-        sizes = np.array([fill.size for fill in state.tape.fills])
+        fills = _counted(state, state.tape.fills)
+        traded_on = np.array([fill.path for fill in fills], dtype=np.intp)
+        sizes = np.array([fill.size for fill in fills])
         return {
             "reference_defaults": (default_times <= state.mark_time).sum(axis=0).astype(float),
             "agent_defaults": by_agent["failed"].sum(axis=0),
@@ -175,6 +179,7 @@ class Recorder:
             "trades": np.bincount(traded_on, minlength=paths).astype(float),
             "volume": np.bincount(traded_on, sizes, paths).astype(float),
             "cash_imbalance": (state.ledger.balances - layout.opening_cash[:, None]).sum(axis=0),
+            **(self._premiums.metrics(state) if self._premiums else {}),
         }
 
 
@@ -192,15 +197,15 @@ def _exposure(state: State) -> dict[tuple[str, str], Array]:
 
 
 def _spreads(state: State) -> dict[tuple[str, str], Array]:
-    """The spread is that of the name had it survived, so that every path has one."""
-    listing = state.layout.listing
-    benchmark = CDS(state.time + _BENCHMARK_YEARS, 0.0, frequency=None)
+    names = list(state.layout.listing.columns_of)[:_NAMES_FOLLOWED]
     return {
-        ("spread", name): par_spread(
-            benchmark, listing.for_marks(state.prices.paths[name].model_at(state.time))
-        )
-        for name in list(listing.columns_of)[:_NAMES_FOLLOWED]
+        ("spread", name): state.prices.spread(state.opening, name, state.multiples[name]) for name in names
     }
+
+
+def _counted(state: State, fills: Sequence[Fill]) -> Sequence[Fill]:
+    """Default auctions count as trading only where trading can move the marks."""
+    return fills if state.layout.has_live_marks else [fill for fill in fills if fill.venue != DEFAULT_AUCTION]
 
 
 def _table(state: State, rows: Sequence[Any], kind: Any) -> pd.DataFrame:

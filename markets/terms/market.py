@@ -71,7 +71,7 @@ class Market:
 
     `holdings` lists the bonds that agents own outright.
     `phases` lists the steps of a day, such as `[*STANDARD_DAY, yours]`; left out, the day is the standard one.
-    `source` makes the paths, by sampling the world. `marks` sets the marks, to the model's values.
+    `source` makes the paths, by sampling the world. `marks` sets the marks: `ModelMarks` by default.
     """
 
     world: World = attrs.field(validator=checks.instance_of(World, "a World"))

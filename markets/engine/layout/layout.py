@@ -12,6 +12,7 @@ from ....agents import ProportionalMargin
 from ....kernel import InputError, checks
 from ....kernel.randomness import PATHS_A_BLOCK
 from ...terms.market import Market
+from ...terms.marking import ModelMarks
 from ...terms.shocks import Shock
 from .calendar import OPENINGS_AHEAD, Calendar
 from .links import Links
@@ -50,6 +51,7 @@ class Layout:
         models = self.listing.world.models
         self.recoveries = [models.get(agent.name, agent).recovery for agent in self.agents]
         self.router = Router(self.agents)
+        self.has_live_marks = type(market.marks).multiple is not ModelMarks.multiple
         self.roles = Roles(market, self.agents)
         self._traded = self.router.possible_pairs(self.roles)
         self._lay_out_holdings()
@@ -82,6 +84,7 @@ class Layout:
             trading.auction_every
             or trading.survey_every
             or self.roles.actors
+            or self.has_live_marks
             or sum(each.arrival_rate for each in self.agents) > 20
         )
         eventful = any(
@@ -142,6 +145,8 @@ class Layout:
             + histories * self.market.days
         )
         floats += 3 * self.opening_holdings.size
+        if self.has_live_marks:
+            floats += 8 * len(self.listing.claims) * len(self.calendar)
         if self.roles.may_look_back:
             floats += len(self.listing.claims) * len(self.calendar)
         by_name = [

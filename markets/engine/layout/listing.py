@@ -56,6 +56,7 @@ class Listing:
         columns = {contract: column for column, contract in enumerate(distinct)}
         self.instruments = distinct
         self.column = {name: columns[contract] for name, contract in self.contracts.items()}
+        self.name_of_column = {column: name for name, column in reversed(self.column.items())}
         self.claims = [contract.claim(self.world) for contract in distinct]
         self.maturities = np.array([claim.maturity for claim in self.claims])
         self.references = [str(contract.reference) for contract in distinct]

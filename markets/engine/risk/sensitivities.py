@@ -1,5 +1,6 @@
 """How each listed contract responds to its name's hazard and share price."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import attrs
@@ -20,13 +21,16 @@ _BUMP_DEVIATIONS = 5.0
 class Sensitivities:
     """For one unit of each contract, today: slope and curvature in its name's hazard factor and log share price."""
 
-    def __init__(self, layout: Layout, prices: Prices, opening: int, marks: Array) -> None:
+    def __init__(
+        self, layout: Layout, prices: Prices, opening: int, marks: Array, multiples: Mapping[str, Array]
+    ) -> None:
         self._listing = layout.listing
         self._prices = prices
         self._opening = opening
         self._day = int(layout.calendar.days[opening])
         self._time = float(layout.calendar.mark_times[opening])
         self._marks = marks
+        self._multiples = multiples
         self.factors = layout.listing.risk_factors
 
     @cached_property
@@ -58,11 +62,11 @@ class Sensitivities:
     @cached_property
     def terms(self) -> Array:
         """Kinds of factor by (slope, half the curvature) by contracts by paths, from a parabola."""
-        values = self._prices.values(self._opening)
+        values = self._prices.marked(self._opening, self._multiples)
         terms = np.zeros((2, 2, *values.shape))
         bumps = np.maximum(_BUMP_DEVIATIONS * self._volatilities, 1e-4)
         for index, (name, columns) in enumerate(self._listing.columns_of.items()):
-            model = self._prices.paths[name].model_at(self._time)
+            model = self._prices.scaled_model(self._opening, name, self._multiples[name])
             for kind in (HAZARD, SHARE):
                 if (model.state if kind == HAZARD else model.stock) is None:
                     continue

@@ -13,8 +13,10 @@ from ....kernel import NotCoveredError, Schedule
 from ....kernel.arrays import Array
 from ....kernel.claims.claim import Position
 from ....kernel.rules.demand import limited
+from ...engine.booking import Booking, report
 from ...engine.outlook import Route, Stake
 from ...engine.state import State
+from ...engine.tape import DEFAULT_AUCTION
 from ...engine.views import AgentView, PathView
 from ...mechanisms.venues import forced_trade
 from ..dealing.costs import Costs
@@ -101,7 +103,7 @@ def _schedule(member: Agent, views: _Bidder, name: str, book: list[Position], si
 
 def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
     """Book the awards. What was not sold is torn up: opposite positions are cancelled pro rata at their marks."""
-    ccp = state.layout.sets.pairs[row].first
+    ccp, defaulter, _ = state.layout.sets.pairs[row]
     held = state.accounts.book.positions(path, {row: -1.0})
     marks = state.accounts.marks[:, path]
     rounding = 1e-12 * np.abs(held)
@@ -109,6 +111,16 @@ def rematch(state: State, path: int, row: int, awards: list[Award]) -> None:
         taken = state.layout.sets.at_ccp(ccp, member)
         for column in np.flatnonzero(positions).tolist():
             state.accounts.add_position(path, taken, column, -positions[column], marks[column])
+            # Each unit of a lot bears the same discount.
+            side = np.sign(positions[column])
+            price = marks[column] - side * discount / np.abs(positions).sum()
+            parties = (member, defaulter) if side > 0 else (defaulter, member)
+            contract = state.layout.listing.name_of_column[column]
+            report(
+                state,
+                path,
+                Booking(*parties, contract, abs(float(positions[column])), price, DEFAULT_AUCTION),
+            )
         state.accounts.add_claim(path, taken, -discount)
         state.accounts.add_claim(path, row, discount)
         held -= positions

@@ -1,0 +1,171 @@
+"""Setting the next opening's marks from the day's trading."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....instruments.cds import CreditSwap
+from ....kernel import InputError, checks, legs
+from ....kernel.arrays import Array, Mask
+from ....kernel.calibration.multiples import LEAST_MULTIPLE, MOST_MULTIPLE, fitted_multiple
+from ...engine.state import State
+from ...engine.views import PathView
+from ...mechanisms.matching import Matching, UnboundedError
+from .interests import interest_of
+from .quoting import makers
+
+_BUMP = 1e-4
+
+
+def reprice(state: State, has_opened: bool = True) -> dict[str, Array]:
+    """Each name's multiple for the next opening, by the market's rule."""
+    rule, multiples = state.layout.market.marks, {}
+    for name in state.layout.listing.columns_of:
+        close = _Close(state, name, has_opened)
+        with checks.located(f"the marks of {name!r} from {type(rule).__name__}, on day {state.day}"):
+            wanted = (
+                _checked(rule.multiple(close), state.streams.count) if close.is_live.any() else close.multiple
+            )
+        for path in np.flatnonzero(np.isnan(wanted) & close.is_live).tolist():
+            state.log.note_stale_mark(path, name, close.reasons.get(path, "the rule gave no number"))
+        multiples[name] = np.where(np.isnan(wanted) | ~close.is_live, close.multiple, wanted)
+    return multiples
+
+
+def _checked(answer: Any, paths: int) -> Array:
+    given = np.asarray(answer)
+    if given.dtype.kind not in "fiu" or given.shape not in ((), (paths,)):
+        raise InputError(
+            f"multiple returned {checks.shown(answer)}; return one number, or one for each of {paths} paths"
+        )
+    allowed = checks.Range(
+        f"from {LEAST_MULTIPLE:g} to {MOST_MULTIPLE:g}, or NaN", LEAST_MULTIPLE, MOST_MULTIPLE
+    )
+    allowed.array("the multiple", np.where(np.isnan(given), 1.0, given))
+    return np.broadcast_to(given.astype(float), paths)
+
+
+class _Close:
+    """A `terms.marking.NameAtClose`. `reasons` says, by path, why a multiple could not be found."""
+
+    def __init__(self, state: State, name: str, has_opened: bool) -> None:
+        self._state = state
+        self._columns = state.layout.listing.columns_of[name]
+        self._tradable = state.prices.tradable(state.opening)[self._columns]
+        self.name = name
+        self.day = state.day if has_opened else None
+        self.multiple: Array = state.multiples[name].copy()
+        self.is_live: Mask = np.asarray(self._tradable.any(axis=0))
+        self.reasons: dict[int, str] = {}
+
+    @property
+    def days_to_next(self) -> int:
+        days, opening = self._state.layout.calendar.business_days, self._state.opening
+        return 0 if self.day is None else int(days[opening + 1] - days[opening])
+
+    @property
+    def memory(self) -> dict[Any, Any]:
+        return self._state.memories.of_marks.setdefault(self.name, {})
+
+    @cached_property
+    def spread(self) -> Array:
+        return self._spread(self.multiple)
+
+    @cached_property
+    def fundamental_spread(self) -> Array:
+        return self._spread(1.0)
+
+    def _spread(self, multiple: ArrayLike) -> Array:
+        return self._state.prices.spread(self._state.opening, self.name, multiple)
+
+    def _values(self, multiple: Array) -> Array:
+        """For a unit of notional, as the name's contracts by paths."""
+        state = self._state
+        notionals = state.layout.listing.unit_notionals[self._columns, None]
+        return np.asarray(state.prices.values_at(state.opening, self.name, multiple) / notionals)
+
+    @cached_property
+    def client_flow(self) -> Array:
+        state, layout = self._state, self._state.layout
+        bought = np.zeros(self._tradable.shape)
+        for fill in state.tape.of_day(state.day) if self.day is not None else ():
+            column = layout.listing.column[fill.contract]
+            if layout.listing.references[column] == self.name:
+                sides = [self._is_client(party, fill.path) for party in (fill.buyer, fill.seller)]
+                bought[column - self._columns.start, fill.path] += fill.size * (sides[0] - sides[1])
+        return np.asarray((bought * self._five_year_equivalents()).sum(axis=0) if bought.any() else bought[0])
+
+    def _is_client(self, name: str, path: int) -> int:
+        """A failed dealer's book comes to the market as a client's order would."""
+        agent = self._state.layout.index[name]
+        return int(not self._state.layout.agents[agent].makes_markets or self._state.log.failed[agent, path])
+
+    def _five_year_equivalents(self) -> Array:
+        """What a unit of each contract gains when the spread rises, over what five-year protection does."""
+        state, listing = self._state, self._state.layout.listing
+        model = state.prices.model(state.opening, self.name, self.multiple)
+        bumped = self.multiple * (1 + _BUMP)
+        rise = np.maximum(self._spread(bumped) - self.spread, 1e-300)
+        gains = (
+            (self._values(bumped) - self._values(self.multiple))
+            * listing.unit_notionals[self._columns, None]
+            / rise
+        )
+        for row, instrument in enumerate(listing.instruments[self._columns]):
+            if isinstance(instrument, CreditSwap) and self._tradable[row].any():
+                gains[row] = legs(instrument, model).clean_annuity
+        return np.asarray(gains / legs(state.prices.benchmark(state.opening), model).clean_annuity)
+
+    def multiple_for_spread(self, spread: ArrayLike) -> Array:
+        targets = np.broadcast_to(checks.finite.array("spread", spread), self.multiple.shape)[None]
+        weights = self.is_live[None].astype(float)
+        return self._noting(
+            fitted_multiple(lambda each: self._spread(each)[None], targets, weights, self.multiple)
+        )
+
+    def traded_multiple(self) -> Array:
+        state, listing = self._state, self._state.layout.listing
+        prices, weights = np.zeros((2, *self._tradable.shape))
+        # A price for a payoff on a share says more about the share than about the hazard.
+        on_credit = np.array([not claim.depends_on_state for claim in listing.claims[self._columns]])
+        for fill in state.tape.of_day(state.day) if self.day is not None else ():
+            row = listing.column[fill.contract] - self._columns.start
+            if fill.venue == "auction" and 0 <= row < len(prices) and on_credit[row]:
+                prices[row, fill.path] = fill.price
+                weights[row, fill.path] += fill.size
+        for path in np.flatnonzero(self.is_live & ~weights.any(axis=0)).tolist():
+            shared = PathView(state, path)
+            for row in np.flatnonzero(self._tradable[:, path] & on_credit).tolist():
+                if (
+                    price := self._poll(shared, listing.name_of_column[self._columns.start + row])
+                ) is not None:
+                    prices[row, path], weights[row, path] = price, 1.0
+        self.is_live = self.is_live & (self._tradable & on_credit[:, None]).any(axis=0)
+        return self._noting(fitted_multiple(self._values, prices, weights * self.is_live, self.multiple))
+
+    def _poll(self, shared: PathView, contract: str) -> float | None:
+        """The price at which the market makers would balance among themselves. Nothing is traded."""
+        agents = makers(shared)
+        answers = {agent: interest_of(shared, agent, agents, contract, None).schedule() for agent in agents}
+        bids = {
+            agent: each
+            for agent, each in answers.items()
+            if each and (math.isfinite(each.bid) or math.isfinite(each.ask))
+        }
+        if not bids:
+            self.reasons[shared.path] = "no market maker gave a price"
+            return None
+        names = [self._state.layout.account_names[agent] for agent in bids]
+        try:
+            return Matching(list(bids.values()), names).solve()[0]
+        except UnboundedError:
+            self.reasons[shared.path] = "market makers would trade with each other without end"
+            return None
+
+    def _noting(self, multiples: Array) -> Array:
+        for path in np.flatnonzero(np.isnan(multiples)).tolist():
+            self.reasons.setdefault(path, "no hazard gives the price")
+        return multiples

@@ -1,0 +1,83 @@
+"""Marks beside the fundamental, in a market whose marks follow trading."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...instruments.cds import CreditSwap
+from ...kernel.arrays import Array
+from ...kernel.rules.risk_neutral import BASIS_POINT
+from ..engine.state import State
+
+
+class _Day(NamedTuple):
+    """Each is contracts by paths. A contract's spread is its name's five-year one."""
+
+    mark: Array
+    fundamental: Array
+    spread: Array
+    fundamental_spread: Array
+
+
+class Premiums:
+    """Series are kept for the first `followed` names."""
+
+    def __init__(self, followed: int) -> None:
+        self._followed = followed
+        self._days: list[_Day] = []
+        self._peak: Array | float = 0.0
+
+    def observe(self, state: State) -> None:
+        prices, opening = state.prices, state.opening
+        marks = state.accounts.marks
+        today = _Day(
+            marks.copy(), prices.values(opening).copy(), np.empty(marks.shape), np.empty(marks.shape)
+        )
+        for name, columns in state.layout.listing.columns_of.items():
+            today.spread[columns] = prices.spread(opening, name, state.multiples[name])
+            today.fundamental_spread[columns] = prices.spread(opening, name)
+        self._days.append(today)
+        gaps = np.abs(today.spread - today.fundamental_spread) * prices.tradable(opening)
+        self._peak = np.maximum(self._peak, gaps.max(axis=0))
+
+    def snapshot(self, state: State) -> dict[tuple[str, str], Array]:
+        layout, found = state.layout, {}
+        is_maker = np.array([agent.makes_markets for agent in layout.agents])
+        tradable = state.prices.tradable(state.opening)
+        is_swap = np.array([isinstance(each, CreditSwap) for each in layout.listing.instruments])
+        # A bond that is held is credit risk taken on, like protection that is sold.
+        on_credit = np.array([not claim.depends_on_state for claim in layout.listing.claims])
+        risk = np.where(is_swap, -1.0, 1.0)[:, None] * on_credit[:, None] * tradable
+        for name, columns in list(layout.listing.columns_of.items())[: self._followed]:
+            per_unit = np.zeros(risk.shape)
+            per_unit[columns] = risk[columns]
+            held = layout.sets.links.net(state.accounts.book.times(per_unit) * state.accounts.live)[
+                : layout.custodian
+            ]
+            for column in layout.securities:
+                held += (
+                    np.array([state.holdings.units(agent, column) for agent in range(len(held))])
+                    * per_unit[column]
+                )
+            found["fundamental_spread", name] = self._days[-1].fundamental_spread[columns.start]
+            found["dealer_inventory", name] = (held * ~state.log.failed)[is_maker].sum(axis=0)
+        return found
+
+    def metrics(self, state: State) -> dict[str, Array]:
+        return {
+            "peak_premium": np.asarray(self._peak / BASIS_POINT),
+            "stale_marks": state.log.total("stale_marks"),
+        }
+
+    def table(self, state: State) -> pd.DataFrame:
+        listing, streams = state.layout.listing, state.streams
+        days = state.layout.calendar.days[: len(self._days)]
+        keys: Any = [streams.first + np.arange(streams.count), days, list(listing.column)]
+        index: pd.MultiIndex = pd.MultiIndex.from_product(keys, names=["path", "day", "contract"])
+        # From days by figures by contracts by paths to paths by days by contracts, and then figures.
+        figures = np.reshape(self._days, (len(days), len(_Day._fields), len(listing.claims), streams.count))
+        rows = (
+            figures[:, :, list(listing.column.values())].transpose(3, 0, 2, 1).reshape(-1, len(_Day._fields))
+        )
+        return pd.DataFrame(rows, index, list(_Day._fields)).reset_index()
