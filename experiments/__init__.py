@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .display.style import axes_or_new, styled
     from .inputs.discounting import read_discount_curve
+    from .inputs.histories import read_history
     from .inputs.indicators import liquidity_indicators
     from .inputs.quotes import QuoteBook, Quotes, Selection, read_quote_book, read_quotes
     from .runs.results import Result
@@ -60,6 +61,7 @@ _MODULES = {
     "plot_timeline": "studies.replays",
     "read_agents": "scenario.rosters",
     "read_discount_curve": "inputs.discounting",
+    "read_history": "inputs.histories",
     "read_quote_book": "inputs.quotes",
     "read_quotes": "inputs.quotes",
     "read_trades": "scenario.rosters",
@@ -100,6 +102,7 @@ __all__ = [
     "plot_timeline",
     "read_agents",
     "read_discount_curve",
+    "read_history",
     "read_quote_book",
     "read_quotes",
     "read_trades",

@@ -13,9 +13,11 @@ from .phases.phase import Phase
 from .records.record import Record
 from .simulation import STANDARD_DAY, Simulation, simulate
 from .terms.agreements import Agreement
+from .terms.historical import Historical
 from .terms.market import Holding, Market, Trade
 from .terms.marking import Marks, ModelMarks, NameAtClose, PriceImpact, TradedMarks
 from .terms.shocks import Shock
+from .terms.sources import Sampled, Source
 from .terms.trading import Trading
 
 __all__ = [
@@ -24,6 +26,7 @@ __all__ = [
     "Allocation",
     "Compression",
     "Equilibrium",
+    "Historical",
     "Holding",
     "Market",
     "Marks",
@@ -32,8 +35,10 @@ __all__ = [
     "Phase",
     "PriceImpact",
     "Record",
+    "Sampled",
     "Shock",
     "Simulation",
+    "Source",
     "Today",
     "Trade",
     "TradedMarks",

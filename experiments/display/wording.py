@@ -45,11 +45,14 @@ HEADLINE = (
     "amplification_loss",
     "amplification_called",
 )
+_NO_ERROR = "n/a"
 COUNTS = {name for name in MEANINGS if name.endswith(("defaults", "calls", "trades", *LIVE_METRICS))}
 
 
 def with_error(mean: float, standard_error: float) -> tuple[str, str]:
-    """A mean and its standard error, both rounded to the error's second digit."""
+    """A mean and its standard error, both rounded to the error's second digit. Dependent paths have no error."""
+    if math.isnan(standard_error):
+        return with_error(mean, 0.0)[0], _NO_ERROR
     if max(abs(mean), standard_error) < 1e-4 or standard_error <= 1e-9 * abs(mean):
         return (f"{mean:,.0f}" if abs(mean) >= 1e4 else f"{mean:.4g}"), f"{standard_error:.2g}"
     digits = 1 - math.floor(math.log10(standard_error))
@@ -61,4 +64,5 @@ def with_error(mean: float, standard_error: float) -> tuple[str, str]:
 
 def plus_minus(mean: float, standard_error: float) -> str:
     """`with_error` as one piece of text."""
-    return " ± ".join(with_error(mean, standard_error))
+    shown, error = with_error(mean, standard_error)
+    return shown if error == _NO_ERROR else f"{shown} ± {error}"

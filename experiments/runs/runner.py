@@ -22,7 +22,7 @@ from .clusters import WorkerError
 from .installation import installed_versions
 from .results import Result, Tables
 from .storage import folders, manifests
-from .tallies import Chunk, Tally
+from .tallies import Chunk, Tally, without_errors
 from .workers import PathError, check_workers, chunks
 
 Study = TypeVar("Study", bound=Tables)
@@ -192,6 +192,12 @@ def run(
 def simulate_scenario(scenario: Scenario, where: Execution, chunk_folder: Path | None) -> Result:
     """The manifest has only what came of the run; `describe` gives the rest."""
     settings, layout = scenario.settings, scenario.layout
+    independent = layout.market.source.independent
+    if settings.target_error and not independent:
+        raise InputError(
+            "target_error is set, but these paths are not independent and have no standard error; "
+            "leave it out, or use sampling='bootstrap'"
+        )
     batches = [
         Streams(settings.seed, min(layout.batch_size, settings.paths - first), first, settings.antithetic)
         for first in range(0, settings.paths, layout.batch_size)
@@ -207,6 +213,8 @@ def simulate_scenario(scenario: Scenario, where: Execution, chunk_folder: Path |
             if met:
                 break
     tables = tally.tables()
+    if not independent:
+        tables = {name: without_errors(table) for name, table in tables.items()}
     outcome = {
         "paths": len(tables["paths"]),
         "warnings": cautions.distinct(scenario.warnings, tally.warnings),

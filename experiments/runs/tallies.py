@@ -175,6 +175,12 @@ def summarise(samples: pd.DataFrame, antithetic: bool) -> pd.DataFrame:
     )
 
 
+def without_errors(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its standard errors left empty, as they must be where paths are not independent."""
+    errors = ("standard_error", "difference_error", "expected_error", "negative_error")
+    return table.assign(**{column: np.nan for column in errors if column in table})
+
+
 def _exposures(series: pd.DataFrame) -> pd.DataFrame:
     owed, owing = (
         series[series.quantity == name].reset_index() for name in ("positive_exposure", "negative_exposure")

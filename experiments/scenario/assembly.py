@@ -11,10 +11,11 @@ from ...instruments import Instrument
 from ...kernel import FlatHazard, InputError, Model, World, checks
 from ...kernel.dates import as_date
 from ...kernel.models.curves import as_curve
-from ...markets import STANDARD_DAY, Agreement, Holding, Market, Marks, Phase, Shock, Trade, Trading
+from ...markets import STANDARD_DAY, Agreement, Holding, Market, Marks, Phase, Shock, Source, Trade, Trading
 from ...markets.terms.market import BILATERAL, MAX_AGENTS, MAX_CONTRACTS, MAX_TRADES
 from ..inputs.discounting import RateFormat, discount_curve
 from ..inputs.formats import TableFormat
+from ..inputs.histories import read_history
 from .building import Builder, arguments
 from .generators import Network, drawn_rows
 from .interdealer import ClientBook
@@ -35,6 +36,7 @@ SECTIONS = (
     "client_book",
     "trading",
     "shocks",
+    "source",
     "holdings",
     "marks",
     "phases",
@@ -114,6 +116,7 @@ class Assembly:
             shocks=[build(Shock, table, place) for place, table in self._entries("shocks")],
             marks=build(Marks, self._section("marks") or {"type": "ModelMarks"}, "marks"),  # type: ignore[type-abstract]
             phases=self._phases(),
+            source=self._source(),
             **self._settings,
         )
 
@@ -123,6 +126,20 @@ class Assembly:
         if isinstance(links, Mapping) and isinstance(links.get("network"), str):
             table["links"] = self._builder.build(Network, links, "trading.links")
         return self._builder.build(Trading, table, "trading")
+
+    def _source(self) -> Source:
+        """A `file` means a history. Otherwise paths are sampled, unless `type` names a source of the user's."""
+        table = dict(self._section("source"))
+        with checks.located("source"):
+            kind = str(table.get("type", "Historical" if "file" in table else "Sampled"))
+            if kind.lower() != "historical":
+                return self._builder.instance(Source, table | {"type": kind}, {})  # type: ignore[type-abstract]
+            if "file" not in table:
+                raise InputError("file is missing; add the table of spreads")
+            options = {key: value for key, value in table.items() if key not in ("type", "file")}
+            if "source" in options:
+                raise InputError("the key 'source' is not known; name the table with file")
+            return read_history(self._builder.file(table["file"]), **options)
 
     def _phases(self) -> list[Phase] | None:
         """Each entry goes `before` the standard step that it names, or else at the end of the day."""

@@ -44,6 +44,7 @@ _TYPES: dict[str, type] = {
             agents.Learning,
             agents.Budget,
             markets.Phase,
+            markets.Source,
         ),
     )
 }

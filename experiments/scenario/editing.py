@@ -9,7 +9,7 @@ import numpy as np
 from ...kernel import InputError, checks
 
 # Sections that a file may leave out, and that have no names of the user's inside.
-_PLAIN_SECTIONS = ("run", "market", "agreement", "trading")
+_PLAIN_SECTIONS = ("run", "market", "agreement", "trading", "source")
 MAX_DEPTH = 40
 
 

@@ -24,7 +24,7 @@ from ..runs.runner import (
     table_names,
 )
 from ..runs.storage import folders
-from ..runs.tallies import summarise
+from ..runs.tallies import summarise, without_errors
 from ..runs.workers import PathError
 from ..scenario.recording import Recording
 from ..scenario.scenario import Scenario
@@ -225,6 +225,8 @@ def compare(
             if has_live_marks and not scenario.layout.has_live_marks:
                 table = table.assign(**dict.fromkeys(LIVE_METRICS, 0.0))
             summary = paired(table, next(iter(found["paths"].values()), table), scenario.settings.antithetic)
+            if not (scenario.market.source.independent and first.market.source.independent):
+                summary = without_errors(summary)
             for name, each in (result.tables | {"summary": summary, "paths": table}).items():
                 found[name][policy] = each
             doubts[policy] = result.manifest["warnings"]

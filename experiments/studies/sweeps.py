@@ -15,6 +15,7 @@ from ...kernel import InputError, checks
 from .. import cautions
 from ..runs.results import Tables
 from ..runs.runner import Execution, carried_out, check_targets, configured, describe, resumed
+from ..runs.tallies import without_errors
 from ..scenario.recording import Recording
 from ..scenario.scenario import Scenario
 from .comparison import paired, policy_paths
@@ -253,10 +254,15 @@ def _rows(
 ) -> Iterator[pd.DataFrame]:
     """Each point's rows of the summary. Its warnings are put in `doubts`."""
     first = None
+    independent = True
     for index, scenario in enumerate(scenarios):
         label = f"scenario.changed({values.iloc[[index]].to_dict('records')[0]})"
         result, table = policy_paths(scenario, where, folder, index, label)
         doubts[index] = result.manifest["warnings"]
         first = table if first is None else first
         rows = paired(table, first, scenario.settings.antithetic).assign(paths=len(table))
+        if index == 0:
+            independent = scenario.market.source.independent
+        if not (independent and scenario.market.source.independent):
+            rows = without_errors(rows)
         yield pd.concat([values.iloc[[index] * len(rows)].reset_index(names="point"), rows], axis=1)

@@ -1,14 +1,14 @@
 """Default times for a new future, given who has defaulted in a past that is kept."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Array
 from ..randomness import Streams
-from .model import World, loading_matrix
-from .sampling import Jump, Paths, Sampler
+from .model import loading_matrix
+from .sampling import Paths, Sampler
 
 _MOVES = 150
 _STEP_SIZES = (1.0, 0.3, 0.1)
@@ -17,11 +17,14 @@ _LEAST_DEVIATION = 1e-9
 
 
 def branched_paths(
-    world: World, times: Array, streams: Streams, jumps: Mapping[str, Sequence[Jump]]
+    sampler: Sampler, draw: Callable[[Mapping[str, Array]], dict[str, Paths]]
 ) -> dict[str, Paths]:
-    """Every name on a grid of calendar days. At each branch of the streams, survivors get new default times."""
-    sampler = Sampler(world, times, streams)
-    paths = {name: sampler.paths(name, jumps.get(name, ())) for name in world.models}
+    """Every name on a grid of calendar days. At each branch of the streams, survivors get new default times.
+
+    `draw` makes the paths from each name's default score.
+    """
+    world, streams = sampler.world, sampler.streams
+    paths = draw({name: sampler.default_score(name) for name in world.models})
     if not streams.branches:
         return paths
     names = sorted(world.models)
@@ -32,15 +35,14 @@ def branched_paths(
     common = common.reshape(-1, streams.count)
     scores = np.array([sampler.default_score(name) for name in names])
     for branch in streams.branches:
-        limits = special.ndtri_exp(-np.array([paths[name].hazard_spent(branch.day) for name in names]))
+        spent = np.array([paths[name].hazard_spent(branch.day) for name in names])
+        limits = special.ndtri_exp(-sampler.default_multiple * spent)
         past, fresh = _Past(loadings, scores, limits), streams.of_branch(branch)
         common = past.new_factors(common, fresh)
         own = np.array([fresh.normals(1, "default", "name", name)[0] for name in names])
         scores = past.new_scores(common, own)
-    return {
-        name: sampler.paths(name, jumps.get(name, ()), score)
-        for name, score in zip(names, scores, strict=True)
-    }
+        paths = draw({name: scores[names.index(name)] for name in world.models})
+    return paths
 
 
 class _Past:

@@ -119,7 +119,9 @@ class Sampler:
         default_multiple: float = 1.0,
         factors: Mapping[str, Diffusion] | None = None,
     ) -> None:
-        self._world, self._times, self._streams = world, times, streams
+        self.world = world
+        self.times = times
+        self.streams = streams
         self.default_multiple = default_multiple
         self._factors = factors or {}
         self._common: dict[tuple[str, int], Array] = {}
@@ -127,7 +129,7 @@ class Sampler:
     def _shocks(self, rows: int, purpose: str, name: str, loadings: Loadings) -> Array:
         weights = np.atleast_1d(loadings.get(name, ()))
         # A default's score is drawn once, not day by day.
-        normals = self._streams.normals if purpose == "default" else self._streams.daily_normals
+        normals = self.streams.normals if purpose == "default" else self.streams.daily_normals
         shocks = np.sqrt(max(1 - (weights**2).sum(), 0.0)) * normals(rows, purpose, "name", name)
         for index in np.flatnonzero(weights).tolist():
             if (purpose, index) not in self._common:
@@ -137,13 +139,13 @@ class Sampler:
 
     def default_score(self, name: str) -> Array:
         """A standard normal for each path. The name defaults when its survival probability falls to Φ of that."""
-        return np.asarray(self._shocks(1, "default", name, self._world.default_loadings)[0])
+        return np.asarray(self._shocks(1, "default", name, self.world.default_loadings)[0])
 
     def paths(
         self, name: str, jumps: Sequence[Jump] = (), score: Array | None = None, multiple: Array | None = None
     ) -> Paths:
         """`multiple`, as times by paths, scales the hazard beside anything that the jumps do."""
-        world, times, model = self._world, self._times, self._world[name]
+        world, times, model = self.world, self.times, self.world[name]
         model.require_single("sampling")
         moves = None
         if isinstance(model.default, FactorLaw):
@@ -167,7 +169,7 @@ class Sampler:
 
     def _hazards(self, name: str, jumps: Sequence[Jump], moves: Array | None, given: Array | None) -> Paths:
         """Paths with their hazards, and no default yet."""
-        times, model, count = self._times, self._world[name], self._streams.count
+        times, model, count = self.times, self.world[name], self.streams.count
         law, steps = model.default, np.diff(times)
         state = None
         if isinstance(law, FactorLaw):
@@ -194,7 +196,7 @@ class Sampler:
         return paths
 
     def _default_times(self, paths: Paths, increments: Array, threshold: Array) -> tuple[Array, Array]:
-        times, real = self._times, self.default_multiple
+        times, real = self.times, self.default_multiple
         if not real:
             return paths.default_time, paths.weight
         if paths.state is not None:
@@ -211,16 +213,16 @@ class Sampler:
         return np.where(exact <= first_change, exact, later), paths.weight
 
     def _share_prices(self, name: str, increments: Array, moves: Array | None) -> Array:
-        model, steps = self._world[name], np.diff(self._times)[:, None]
+        model, steps = self.world[name], np.diff(self.times)[:, None]
         stock = model.require_stock()
         drift = increments - (stock.dividend_yield + stock.volatility**2 / 2) * steps
-        shocks = self._shocks(len(steps), "stock", name, self._world.stock_loadings)
+        shocks = self._shocks(len(steps), "stock", name, self.world.stock_loadings)
         if stock.correlation and moves is not None:
             shocks = stock.correlation * moves + np.sqrt(1 - stock.correlation**2) * shocks
         noise = stock.volatility * np.sqrt(steps) * shocks
         # The cap only bites long after a default has become certain.
         growth = np.exp(_running_sum(drift + noise).clip(-300, 300))
-        return np.asarray(stock.spot * growth / model.discount_factor(self._times)[:, None])
+        return np.asarray(stock.spot * growth / model.discount_factor(self.times)[:, None])
 
 
 def _raised(model: Model, added: float) -> Model:

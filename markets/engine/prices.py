@@ -66,7 +66,8 @@ class Prices:
         self._count = streams.count
         # Factors move on every calendar day, so the days on which the market opens cannot change them.
         times = np.arange(calendar.days[-1] + 1) / DAYS_A_YEAR
-        self.paths = layout.market.source.paths(PathRequest(listing.world, times, streams, listing.jumps))
+        request = PathRequest(listing.world, times, streams, listing.jumps, layout.market.flat_marks)
+        self.paths = layout.market.source.paths(request)
         self.discounts: Array = listing.discount.factor(calendar.times)
         self.default_times = np.array([self.paths[name].default_time for name in listing.references])
         self._flows: dict[str, _Flows] = {}

@@ -1,6 +1,7 @@
 """From a market's shocks to what happens to each name."""
 
 from ....kernel import InputError, Model, World, checks
+from ....kernel.dates import DAYS_A_YEAR
 from ....kernel.models.factor_laws import FactorLaw
 from ....kernel.models.sampling import Jump
 from ...terms.market import Market
@@ -29,8 +30,18 @@ def jumps_of(market: Market, world: World) -> dict[str, list[Jump]]:
                 for name in names:
                     world[name].require_stock()
             for name in names:
-                jumps.setdefault(name, []).append(_jump(shock, name, world[name], market.flat_marks))
+                jumps.setdefault(name, []).append(_jump(shock, world[name], market.flat_marks))
+                if jumps[name][-1].rescale:
+                    _require_spread(market, name, world[name], shock.day)
     return {name: sorted(each, key=_order) for name, each in jumps.items()}
+
+
+def _require_spread(market: Market, name: str, model: Model, day: int) -> None:
+    raised = any(isinstance(each, Shock) and each.hazard > 0 and each.day <= day for each in market.shocks)
+    if not raised and Benchmark().spread(model.at(day / DAYS_A_YEAR)) == 0:
+        raise InputError(
+            f"{name!r} has a spread of zero, which a spread shock cannot move; give it a hazard, or use hazard="
+        )
 
 
 def _order(jump: Jump) -> tuple[float, ...]:
@@ -40,16 +51,12 @@ def _order(jump: Jump) -> tuple[float, ...]:
     return (jump.row, -jump.factor, -jump.added, *spread)
 
 
-def _jump(shock: Shock, name: str, model: Model, flat: bool) -> Jump:
+def _jump(shock: Shock, model: Model, flat: bool) -> Jump:
     weight = model.default.factor.weight if isinstance(model.default, FactorLaw) else 0.0
     move = SpreadMove(
         Benchmark(flat=flat), shock.spread_multiple or 1.0, (shock.spread_bp or 0) * BASIS_POINT
     )
     moves_spread = move.multiple != 1 or move.rise != 0
-    if moves_spread and Benchmark().spread(model.at(0.0)) == 0 and not shock.hazard:
-        raise InputError(
-            f"{name!r} has a spread of zero, which a spread shock cannot move; give it a hazard, or use hazard="
-        )
     return Jump(
         row=shock.day,
         factor=shock.hazard / weight if weight else 0.0,

@@ -46,6 +46,8 @@ class Listing:
         self.world = _full_world(market, self.date)
         self._flat_marks = market.flat_marks
         self.jumps = jumps_of(market, self.world)
+        with checks.located("source"):
+            market.source.check(self.world, list(market.world.models), market.days)
         self.discount = next(iter(self.world.models.values())).discount
         self.contracts: dict[str, Instrument] = {}
         for name, contract in sorted(market.contracts.items()):
@@ -137,7 +139,7 @@ def _start_date(market: Market) -> dt.date:
     if len(dates := sorted(date for date in given if date)) > 1:
         raise InputError(f"the market and its models have the dates {dates[0]} and {dates[1]}; give them one")
     traded = [date for each in market.contracts.values() if (date := getattr(each, "trade_date", None))]
-    return dates[0] if dates else max(traded, default=_UNDATED_START)
+    return dates[0] if dates else max(traded, default=market.source.first_date or _UNDATED_START)
 
 
 def _full_world(market: Market, date: dt.date) -> World:
