@@ -136,7 +136,7 @@ def loss_distribution(result: Result, ax: Axes | None = None) -> Axes:
     amounts = np.unique(losses[losses > 0])
     if len(amounts):
         chance = 1 - losses.searchsorted(amounts) / len(losses)
-        error = 2 * np.sqrt(chance * (1 - chance) / len(losses))
+        error = 2 * np.sqrt(chance * (1 - chance) / len(losses)) * result._has_errors
         ax.step(amounts, 100 * chance, where="pre", marker="." if len(amounts) < 30 else "", **look(0))
         ax.fill_between(
             amounts,
@@ -193,6 +193,7 @@ def _surveyed(result: Result, ax: Axes | None, table: str, column: str, scale: f
         raise checks.InputError("the run has no surveys of quotes; set survey_every under [trading]")
     ax, by_day = axes_or_new(ax), result.tables[table].groupby(["contract", "day"])[column]
     series = by_day.agg(mean="mean", standard_error="sem").fillna(0).reset_index()
+    series["standard_error"] *= result._has_errors
     _bands(
         ax,
         series.assign(quantity=column, subject=series.contract, p05=series["mean"], p95=series["mean"]),

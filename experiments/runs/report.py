@@ -12,6 +12,7 @@ from ..display.wording import MEANINGS, plus_minus, with_error
 if TYPE_CHECKING:
     from .results import Result
 
+_NO_ERRORS = "These paths share one history, so no table or chart here has standard errors."
 _BANDS = "Lines are means. Dark bands are two standard errors; light bands run from the 5th to the 95th percentile."
 _AGENTS_LISTED, _SETS_LISTED, _PROFILES_SHOWN = 40, 10, 6
 _RULE_COLUMNS = {
@@ -92,7 +93,8 @@ def _summary(result: Result) -> PageTable:
         [MEANINGS.get(metric, metric), *with_error(mean, error)]
         for metric, mean, error in result.summary.itertuples(index=False)
     ]
-    return PageTable("Summary", ["On one path", "Mean", "Standard error"], rows)
+    note = "" if result._has_errors else _NO_ERRORS
+    return PageTable("Summary", ["On one path", "Mean", "Standard error"], rows, note=note)
 
 
 def _agents(result: Result) -> PageTable:

@@ -107,6 +107,10 @@ class Result(Tables):
             raise InputError(f"the table {name!r} was not recorded; add it to the tables of the Recording")
         return self.tables[name]
 
+    @property
+    def _has_errors(self) -> bool:
+        return bool(self.summary.standard_error.notna().any())
+
     def report(self) -> str:
         from .report import run_report  # matplotlib is slow to import
 

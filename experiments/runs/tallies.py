@@ -14,6 +14,7 @@ from ...markets.engine.layout.layout import Layout
 from .. import cautions
 from ..scenario.recording import Recording
 from .market_quality import liquidity_tables, rule_metrics, with_client_shares
+from .storage.csvs import ERROR_COLUMNS
 
 # Percentile bands come from this many first paths; means and standard errors from all.
 BAND_PATHS = 2048
@@ -177,8 +178,7 @@ def summarise(samples: pd.DataFrame, antithetic: bool) -> pd.DataFrame:
 
 def without_errors(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its standard errors left empty, as they must be where paths are not independent."""
-    errors = ("standard_error", "difference_error", "expected_error", "negative_error")
-    return table.assign(**{column: np.nan for column in errors if column in table})
+    return table.assign(**{column: np.nan for column in ERROR_COLUMNS if column in table})
 
 
 def _exposures(series: pd.DataFrame) -> pd.DataFrame:

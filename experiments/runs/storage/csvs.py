@@ -17,6 +17,7 @@ _EXACT_FLOATS: Any = (
 # A spreadsheet would run text that starts like this as a formula.
 _FORMULA_START = re.compile(r"^(?='*[=+\-@\t\r])")
 _GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
+ERROR_COLUMNS = ("standard_error", "difference_error", "expected_error", "negative_error")
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
@@ -56,7 +57,9 @@ def from_csv(data: bytes, described: Mapping[str, Any]) -> pd.DataFrame:
     table = pd.read_csv(
         io.BytesIO(data),
         dtype=types,
-        na_filter=False,
+        # Only a standard error may be missing. Empty text, or "NA", stays text.
+        keep_default_na=False,
+        na_values={column: [""] for column in ERROR_COLUMNS},
         skip_blank_lines=False,
         # Version 0.1.0 left a carriage return in a name unquoted.
         lineterminator=None if data.endswith(b"\r\n") else "\n",

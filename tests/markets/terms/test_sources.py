@@ -7,7 +7,7 @@ from scipy import integrate
 from sources_support import CIR, LAWS, market_of, paths_of, spread
 
 import creditsim.kernel as k
-from creditsim.experiments import Scenario, compare, read_history, run
+from creditsim.experiments import Result, Scenario, compare, read_history, run
 from creditsim.instruments import CDS
 from creditsim.kernel.randomness import Streams
 from creditsim.markets import Historical, Sampled, Shock, Simulation
@@ -153,9 +153,11 @@ def test_only_independent_paths_have_standard_errors(tmp_path):
         for options in ({}, {"sampling": "windows", "step": 1}, {"sampling": "bootstrap", "block": 2})
     )
     assert run(drawn, paths=4).summary.standard_error.notna().all()
-    result = run(windows, paths=4)
+    run(windows, paths=4, out=tmp_path / "run")
+    result = Result.load(tmp_path / "run")
     assert result.summary.standard_error.isna().all()
     assert result.exposures.expected_error.isna().all()
+    assert "share one history" in result.report()
     assert compare({"a": one, "b": windows}, paths=4).summary.difference_error.isna().all()
     with pytest.raises(k.InputError, match="not independent"):
         run(one, paths=4, target_error={"credit_loss": 1})
