@@ -157,9 +157,9 @@ def test_one_sale_moves_everyones_marks_margin_and_close_outs_from_the_next_day(
     assert view.equity - plain.view("short", 1).equity == approx(
         -50 * (view.mark("cds") - view.fundamental("cds"))
     )
-    worst = state + 2.5758 * 0.1 * math.sqrt(state * 5 / 252)
-    loss = k.price(CONTRACT, model(multiple).at(2 / 365, worst)) - view.mark("cds")
-    assert view.margin == approx(50 * loss, 0.005)
+    slope = (k.price(CONTRACT, model(multiple).at(2 / 365, state + 1e-4)) - view.mark("cds")) / 1e-4
+    week = 7 / 365
+    assert view.margin == approx(2.5758 * 50 * slope * 0.1 * math.sqrt(state * week), 1e-3)
     spread = sim.record().series["spread", "firm"][-1, 1]
     assert spread == approx(k.par_spread(CDS(5 + 2 / 365, 0, None), model(multiple)))
     assert (sim.run().record().metrics["credit_loss"] > plain.run().record().metrics["credit_loss"]).all()
