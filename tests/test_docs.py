@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import attrs
+import pandas as pd
 import pytest
 
 from creditsim import agents, instruments, kernel, markets
@@ -96,16 +97,17 @@ def test_the_specified_calls_run():
     not (REFERENCE.parent / "usage-markets.md").exists(), reason="the specification is not at hand"
 )
 def test_the_specified_calls_on_live_markets_run():
-    setting, stepping, acting, *_ = (block for _, block in blocks(REFERENCE.parent / "usage-markets.md"))
+    setting, stepping, acting, marking, *_ = (block for _, block in blocks(REFERENCE.parent / "usage-markets.md"))
     names = {
         "attrs": attrs,
         "k": kernel,
+        "pd": pd,
         **vars(agents),
         **vars(instruments),
         **vars(markets),
         "__name__": "usage",
     }
-    for block in (setting[setting.index("world =") :], stepping, acting):
+    for block in (setting[setting.index("world =") :], stepping, acting, marking):
         exec(block, names)
     assert names["sim"].day == 60
     follower = attrs.evolve(

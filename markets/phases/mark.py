@@ -34,6 +34,11 @@ def _provisions(state: State) -> dict[int, Array]:
     adjustments = {}
     for row, (name, risky) in state.layout.provisions.items():
         paths = state.prices.paths[name]
+        if state.layout.has_live_marks or paths.multiple is not None:
+            state.log.warn(
+                f"provisions for counterparty risk follow the law of {name!r}, but not traded marks, spread shocks, "
+                "jumps or history; read them as those of the model alone"
+            )
         now = paths.model_at(state.time)
         spot = now.stock.spot if now.stock else None
         adjustment = risky.adjustment(state.time, now.state, spot=spot, clip=True)
