@@ -13,6 +13,7 @@ ADDED_FIELDS = (
     "resolution", "budget", "acts_every", "wakes_on", "prices_credit", "repo_haircut", "hedged_bidders",
     "minimum_fund",
 )  # fmt: skip
+ADDED_ORDER_FIELDS = ("limit", "at_market", "dealers", "close")
 ADDED_MEMBERS = ("act", "memory", "credit_charge")
 # An old value of these would look like a new one, and would change a market that uses nothing else that is new.
 AMBIGUOUS_FIELDS = ("prices_credit", "hedged_bidders", "minimum_fund")
@@ -146,6 +147,12 @@ def is_own(agent: object, name: str) -> bool:
     """Whether the agent's class defines for itself a name that is now a field of creditsim's."""
     kind: Any = type(agent)
     return name in keep_own_attributes(kind)
+
+
+@lru_cache(maxsize=1024)
+def own_order_fields(kind: type) -> frozenset[str]:
+    """The added fields of `Order` that a subclass defines for itself."""
+    return frozenset(name for name in ADDED_ORDER_FIELDS if _definition(kind, name) is not _MISSING)
 
 
 def built_in_term(agent: object, name: str) -> Any:

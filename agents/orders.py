@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from ..kernel import InputError, checks
+from .compatibility import own_order_fields
 
 
 def _check_dealers(order: object, field: Any, names: Any) -> None:
@@ -16,12 +17,13 @@ def _check_dealers(order: object, field: Any, names: Any) -> None:
         )
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)  # a slot would hide a subclass's own field of the same name
 class Order:
     """A wish to trade the listed `contract`. By itself, it trades as far as the agent's own valuation gains.
 
     `size` is the most to buy, or to sell if it is negative; with no size, the agent may do either.
-    `limit` is the worst dirty price of a unit that it will take, whatever its own valuation.
+    `limit` is the worst dirty price of a unit that it will take, whatever its own valuation. Fees, funding and credit
+    charges count against it, except in a close.
     With `at_market`, it takes any price.
     `dealers` names the market makers to ask, at once, whatever the market's venue.
     With `close`, the trade ends positions that the agent has, and goes no further; with no size, its net position.
@@ -37,6 +39,8 @@ class Order:
     close: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
 
     def __attrs_post_init__(self) -> None:
+        if own_order_fields(type(self)):
+            return
         if self.at_market and self.limit is not None:
             raise InputError(f"limit is {self.limit:g} and at_market is true; keep one")
         if self.size is None and not self.close and (self.at_market or self.limit is not None):

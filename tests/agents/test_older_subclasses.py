@@ -10,7 +10,7 @@ import attrs
 import pandas as pd
 import pytest
 
-from acting import dealer, market
+from acting import dealer, market, planned
 from creditsim import kernel as k
 from creditsim.agents import CCP, Investor, Order
 from creditsim.markets import Agreement, Shock, Trade, simulate
@@ -205,3 +205,18 @@ def test_own_attributes_reach_a_new_process():
         capture_output=True,
     )
     assert done.stdout.decode().strip() == "[(5, 5), (2, 2)]", done.stderr.decode()
+
+
+@pytest.mark.parametrize("size", [5, None])
+@pytest.mark.parametrize(
+    ("name", "value"), [("limit", -9.0), ("close", True), ("dealers", 3), ("at_market", "no")]
+)
+def test_an_order_may_have_its_own_field_of_a_new_name(name, value, size):
+    kind = attrs.make_class("Tagged", {name: attrs.field(default=value)}, bases=(Order,), frozen=True)
+
+    def volume(order):
+        fund = planned(order, hazard_multiple=2, trade_size=9)
+        return simulate(market([dealer("bank"), fund]), 1, 1).metrics["volume"][0]
+
+    with pytest.warns(k.InputWarning, match=f"Tagged defines {name} itself"):
+        assert volume(kind("cds", size)) == volume(Order("cds", size)) > 0

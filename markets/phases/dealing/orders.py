@@ -8,12 +8,26 @@ from typing import Any
 import attrs
 
 from ....agents import Order
+from ....agents.compatibility import ADDED_ORDER_FIELDS, own_order_fields
 from ....kernel import InputError, Schedule, checks
 from ...engine.views import PathView
 from ...mechanisms.offers import FREE, AtMarket, Ladder, at_limit
 from .closing import closable
 
 MAX_ORDERS = 100_000
+
+
+def _without_own_fields(shared: PathView, order: Order) -> Order:
+    """A subclass written before `Order` had these fields means something else by them."""
+    kind: Any = type(order)
+    if not (own := own_order_fields(kind)):
+        return order
+    shared.state.log.warn(
+        f"{kind.__name__} defines {' and '.join(sorted(own))} itself, so the market does not read that; "
+        "if it should, remove the definition and pass the value as an argument"
+    )
+    terms = {name: getattr(order, name) for name in ADDED_ORDER_FIELDS if name not in own}
+    return Order(order.contract, order.size, **terms)
 
 
 def checked_orders(shared: PathView, agent: int, answer: Any, method: str) -> list[Order]:
@@ -26,6 +40,7 @@ def checked_orders(shared: PathView, agent: int, answer: Any, method: str) -> li
             f"{method} returned {checks.shown(answer)}; return a list of Orders, one Order or None"
         )
     checks.whole_number(f"the number of orders from {method}", len(orders), 0, MAX_ORDERS)
+    orders = [_without_own_fields(shared, order) for order in orders]
     layout = shared.state.layout
     for order in orders:
         layout.listing.column_of(order.contract)
