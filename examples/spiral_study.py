@@ -18,7 +18,10 @@ def picture(sweeps):
     axes = figure.subplots(1, 2)
     highest = max(each.summary.query("metric == 'peak_premium'")["mean"].max() for each in sweeps.values())
     for ax, (title, found) in zip(axes, sweeps.items(), strict=True):
-        plot_heat_map(found, "peak_premium", ax).images[0].set_clim(0, highest)
+        cells = plot_heat_map(found, "peak_premium", ax).images[0]
+        cells.set_clim(0, highest)  # one scale for both
+        for label, mean in zip(ax.texts, cells.get_array().ravel(), strict=True):
+            label.set_color("white" if mean < highest / 2 else "black")
         ax.set(title=title, xlabel="The fund's cash (m)", ylabel="Dealers' risk aversion")
         ax.set_xticks(range(len(CASH)), [f"{cash / 1e6:g}" for cash in CASH])
     return figure
@@ -30,5 +33,6 @@ sweeps = {
     for policy, scenario in Scenario.load("spiral").policies().items()
 }
 for policy, found in sweeps.items():
-    print(policy, found.summary.query("metric in ['peak_premium', 'agent_defaults']").to_string(), sep="\n")
+    failures = found.summary.query("metric == 'agent_defaults'").pivot_table("mean", *grid)
+    print(f"Failures, {policy}", failures, sep="\n")
 picture(sweeps).savefig("spiral.png", dpi=110)

@@ -97,7 +97,9 @@ def test_the_specified_calls_run():
     not (REFERENCE.parent / "usage-markets.md").exists(), reason="the specification is not at hand"
 )
 def test_the_specified_calls_on_live_markets_run():
-    setting, stepping, acting, marking, *_ = (block for _, block in blocks(REFERENCE.parent / "usage-markets.md"))
+    setting, stepping, acting, marking, *_ = (
+        block for _, block in blocks(REFERENCE.parent / "usage-markets.md")
+    )
     names = {
         "attrs": attrs,
         "k": kernel,

@@ -19,7 +19,7 @@ MEANINGS = {
     "fire_sale_cost": "Lost to the marks in forced sales",
     "contagion_defaults": "Failures that others' defaults cause",
     "contagion_loss": "Credit loss from those failures",
-    "peak_premium": "Widest gap between traded and fundamental spread (bp)",
+    "peak_premium": "Peak gap to fundamental spread (bp)",
     "stale_marks": "Closes at which a name's mark could not be set",
     "amplification_defaults": "Failures that feedback from prices adds",
     "amplification_loss": "Credit loss that it adds",

@@ -13,7 +13,7 @@ from ...kernel import InputError, checks
 from ...kernel.randomness import Streams
 from ...markets import Market
 from .. import cautions
-from ..display.wording import RUN_METRICS
+from ..display.wording import LIVE_METRICS, RUN_METRICS
 from ..scenario.recording import Recording
 from ..scenario.scenario import Scenario
 from . import resuming
@@ -129,8 +129,11 @@ def configured(scenario: Scenario | Market, record: Recording | None = None, **s
 
 
 def check_targets(scenario: Scenario) -> None:
+    live = LIVE_METRICS if scenario.layout.has_live_marks else ()
     for metric in scenario.settings.target_error:
-        checks.choice("the metric of a target error", metric, [*RUN_METRICS, *scenario.recording.metrics])
+        checks.choice(
+            "the metric of a target error", metric, [*RUN_METRICS, *live, *scenario.recording.metrics]
+        )
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Policies compared on common random numbers."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -140,6 +140,21 @@ _SWITCHES = (
 )
 
 
+def any_live_marks(scenarios: Iterable[Scenario], amplification: bool) -> bool:
+    """Whether marks follow trading in any of them, as `amplification` needs."""
+    found = [each.layout.has_live_marks for each in scenarios]  # every scenario is built, and so checked
+    if amplification and not any(found):
+        raise InputError(
+            "amplification needs marks that follow trading; set marks to TradedMarks or PriceImpact"
+        )
+    return any(found)
+
+
+def with_live_metrics(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of paths at model marks gains the metrics of traded ones, which are zero there."""
+    return table.assign(**{name: 0.0 for name in LIVE_METRICS if name not in table})
+
+
 def policy_paths(
     scenario: Scenario, where: Execution, folder: Path | None, index: int, label: str
 ) -> tuple[Result, pd.DataFrame]:
@@ -203,11 +218,7 @@ def compare(
         name: attrs.evolve(each, settings=first.settings, recording=first.recording)
         for name, each in scenarios.items()
     }
-    has_live_marks = any(each.layout.has_live_marks for each in scenarios.values())
-    if first.settings.amplification and not has_live_marks:
-        raise InputError(
-            "amplification needs marks that follow trading; set marks to TradedMarks or PriceImpact"
-        )
+    has_live_marks = any_live_marks(scenarios.values(), first.settings.amplification)
     manifest: dict[str, Any] = describe(first) | {
         "kind": "comparison",
         "policies": {name: describe(each) for name, each in scenarios.items()},
@@ -222,8 +233,7 @@ def compare(
         doubts = {}
         for index, (policy, scenario) in enumerate(scenarios.items()):
             result, table = policy_paths(scenario, where, folder, index, f"policies[{policy!r}]")
-            if has_live_marks and not scenario.layout.has_live_marks:
-                table = table.assign(**dict.fromkeys(LIVE_METRICS, 0.0))
+            table = with_live_metrics(table) if has_live_marks else table
             summary = paired(table, next(iter(found["paths"].values()), table), scenario.settings.antithetic)
             if not (scenario.market.source.independent and first.market.source.independent):
                 summary = without_errors(summary)

@@ -63,7 +63,7 @@ def plot_lines(found: Sweep, metric: str, ax: Axes | None = None, field: str | N
 
 @styled
 def plot_heat_map(found: Sweep, metric: str, ax: Axes | None = None) -> Axes:
-    """A metric over a grid of two fields. Each cell of a small grid shows two standard errors."""
+    """A metric over a grid of two fields. Each cell of a small grid shows its mean and two standard errors."""
     if len(found.fields) != 2 or found.manifest["design"] != "grid":
         raise InputError(
             f"the sweep is a {found.manifest['design']} over {found.fields}; a heat map needs a grid of two"
@@ -86,7 +86,7 @@ def plot_heat_map(found: Sweep, metric: str, ax: Axes | None = None) -> Axes:
         ax.text(
             column,
             row,
-            f"±{2 * error:.2g}",
+            f"{means.to_numpy()[row, column]:.3g}\n±{2 * error:.2g}",
             ha="center",
             va="center",
             size=8,

@@ -18,7 +18,7 @@ from ..runs.runner import Execution, carried_out, check_targets, configured, des
 from ..runs.tallies import without_errors
 from ..scenario.recording import Recording
 from ..scenario.scenario import Scenario
-from .comparison import paired, policy_paths
+from .comparison import any_live_marks, paired, policy_paths, with_live_metrics
 
 MAX_POINTS = 10_000
 _POINTS_CHECKED_FIRST = 50
@@ -186,8 +186,7 @@ def sweep(
                     raise InputError(f"{name} has changed since the sweep began; restore it, and resume")
             return attrs.evolve(changed, settings=base.settings, recording=base.recording)
 
-    for point in _telling_points(points):
-        at(point)
+    has_live_marks = any_live_marks(map(at, _telling_points(points)), base.settings.amplification)
     base = attrs.evolve(base, files=dict(files))
     values = pd.DataFrame(
         [[each if np.isscalar(each) else str(each) for each in point] for point in points], columns=list(vary)
@@ -202,7 +201,8 @@ def sweep(
 
     def work(folder: Path | None) -> Sweep:
         doubts: dict[int, list[str]] = {}
-        summary = pd.concat(_rows(map(at, points), values, where, folder, doubts), ignore_index=True)
+        rows = _rows(map(at, points), values, where, folder, doubts, has_live_marks)
+        summary = pd.concat(rows, ignore_index=True)
         outcome = {"warnings": cautions.attributed(doubts, partial(_at_points, values))}
         return Sweep({"summary": summary}, manifest | outcome, base.files)
 
@@ -251,6 +251,7 @@ def _rows(
     where: Execution,
     folder: Path | None,
     doubts: dict[int, list[str]],
+    has_live_marks: bool,
 ) -> Iterator[pd.DataFrame]:
     """Each point's rows of the summary. Its warnings are put in `doubts`."""
     first = None
@@ -258,6 +259,7 @@ def _rows(
     for index, scenario in enumerate(scenarios):
         label = f"scenario.changed({values.iloc[[index]].to_dict('records')[0]})"
         result, table = policy_paths(scenario, where, folder, index, label)
+        table = with_live_metrics(table) if has_live_marks else table
         doubts[index] = result.manifest["warnings"]
         first = table if first is None else first
         rows = paired(table, first, scenario.settings.antithetic).assign(paths=len(table))

@@ -213,3 +213,13 @@ def test_they_all_trade_from_a_scenario_file():
     volumes = run(scenario, paths=2).agents.query("metric == 'volume'").set_index("agent")["mean"]
     assert len({type(agent) for agent in scenario.market.agents}) >= 6
     assert volumes.min() > 0
+
+
+def test_a_leveraged_seller_with_no_target_keeps_its_opening_leverage():
+    agents = [LeveragedSeller("fund", cash=10, contract="cds"), dealer("bank")]
+    terms = {"world": STEPPING, "shocks": [Shock(2, "firm", hazard=0.01)], "days": 3}
+    last = Simulation(market(agents, [Trade("bank", "fund", "cds", 60)], **terms), 1, 1).run().view("fund")
+    assert last.equity < 9
+    assert last.positions["cds"] == approx(-6 * last.equity)
+    with pytest.raises(k.InputError, match="leverage is missing"):
+        simulate(market(agents), 1, 1)

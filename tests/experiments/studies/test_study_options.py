@@ -84,6 +84,7 @@ def test_a_command_takes_its_flags(tmp_path, pools, name):
         "antithetic": True,
         "target_error": {} if name == "compare" else {"cash": 1e9},
         "contagion": name != "run",
+        "amplification": False,
     }
     assert pools[0] == 2
     assert ("contagion_loss" in (out / "summary.csv").read_text()) == (name != "run")

@@ -136,6 +136,13 @@ def test_with_provision_collateral_follows_the_value_after_counterparty_risk(pro
     assert found[0] == approx(0.5 * np.exp(-0.03 * 2 if provision else 0), rel=1e-4)
 
 
+def test_a_provision_says_that_it_does_not_follow_a_spread_shock():
+    risky = k.Model(0, k.FlatHazard(0.02), 0.4)
+    terms = {"agreement": Agreement(provision=True), "shocks": [Shock(1, "firm", spread_multiple=2)]}
+    with pytest.warns(k.InputWarning, match="provisions for counterparty risk follow the law"):
+        marks(market(risky, seller={"hazard": 0.1}, **terms))
+
+
 def test_the_seed_and_the_first_path_pick_the_draws():
     moving = market(k.Model(0, k.FlatHazard(0), 0, k.Stock(10, 0.2)), Forward(1, 10))
 
