@@ -39,7 +39,8 @@ class Order:
     close: bool = attrs.field(default=False, kw_only=True, validator=checks.true_or_false)
 
     def __attrs_post_init__(self) -> None:
-        if own_order_fields(type(self)):
+        kind: Any = type(self)
+        if own_order_fields(kind):
             return
         if self.at_market and self.limit is not None:
             raise InputError(f"limit is {self.limit:g} and at_market is true; keep one")

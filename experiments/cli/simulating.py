@@ -239,9 +239,8 @@ def sweep(
         ) as where,
     ):
         found = sweeps.sweep(loaded, fields, design=design, samples=sobol, **settings, **where)
-    shown = found.summary[found.summary.metric.isin(["agent_defaults", "credit_loss"])].sort_values(
-        ["metric", "point"]
-    )
+    printed = ["agent_defaults", "credit_loss", "peak_premium", "amplification_loss", "amplification_called"]
+    shown = found.summary[found.summary.metric.isin(printed)].sort_values(["metric", "point"])
     rows = [
         [
             row["metric"],

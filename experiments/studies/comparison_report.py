@@ -135,6 +135,11 @@ def comparison_report(comparison: Comparison) -> str:
             )
         )
     paragraphs = [manifest["description"], run_facts(manifest)]
+    dates = {name: each["date"] for name, each in manifest["policies"].items()}
+    if len(set(dates.values())) > 1:
+        paragraphs.append("First days: " + "; ".join(f"{name}, {date}" for name, date in dates.items()) + ".")
+    if comparison.summary.standard_error.isna().any():
+        paragraphs.append("Where paths share one history, there are no standard errors and no whiskers.")
     return page(
         manifest["title"] or "A comparison of policies",
         paragraphs,

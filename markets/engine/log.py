@@ -141,7 +141,8 @@ class Log:
         self.add_to("stale_marks", path, 1.0)
         self._notes.append(Note(path, self._ledger.day, f"stale mark of {name}", 1.0))
         self.warn(
-            f"at some closes {reason}, so a name kept its last multiple; the metric stale_marks counts them"
+            f"at some closes {reason}, so a name kept its last multiple; the metric stale_marks counts them, "
+            "and Record.notes gives the days. Check the market makers' limits and risk aversion, or the depth"
         )
 
     def note_margin_checked(self, accounts: Indices) -> None:
