@@ -34,5 +34,5 @@ sweeps = {
 }
 for policy, found in sweeps.items():
     failures = found.summary.query("metric == 'agent_defaults'").pivot_table("mean", *grid)
-    print(f"Failures, {policy}", failures, sep="\n")
+    print(f"Failures, {policy}", failures.to_string(), sep="\n")
 picture(sweeps).savefig("spiral.png", dpi=110)

@@ -79,7 +79,7 @@ class Simulation:
         self._phases = phases_of(state.layout.market)
         self._state = state
         if state.layout.has_live_marks:
-            state.start_at(reprice(state, has_opened=False))
+            state.start_at(reprice(state, has_opened=False).multiples)
         self._recorder = Recorder(state)
         self._has_opened = False
         self._set_clock(0)
@@ -131,7 +131,8 @@ class Simulation:
         if self.finished:
             state.agenda.end()
         elif state.layout.has_live_marks:
-            state.set_next_multiples(reprice(state))
+            marking = reprice(state)
+            state.set_next_multiples(marking.multiples, marking.anchors)
         self._schedule_next_day()
 
     @property

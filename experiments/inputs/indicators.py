@@ -32,7 +32,7 @@ def liquidity_indicators(panel: Source, relative: bool = False, **layout: Any) -
             if all(cells.is_missing(cell) or cells.is_dash(cell) for cell in map(row.cell, ("bid", "ask"))):
                 row.note("not used, having no bid or ask")
                 continue
-            key = (row.date("date"), _label(row, "name"), _label(row, "dealer"))
+            key = (row.date("date"), row_label(row, "name"), row_label(row, "dealer"))
             bid, ask = (row.number(side, table.rate_unit) for side in ("bid", "ask"))
             with row.located():
                 checks.non_negative.number("ask less bid", ask - bid)
@@ -47,7 +47,7 @@ def liquidity_indicators(panel: Source, relative: bool = False, **layout: Any) -
     return indicators(quotes.assign(date=pd.to_datetime(quotes["date"])), relative)
 
 
-def _label(row: TableRow, column: str) -> str:
+def row_label(row: TableRow, column: str) -> str:
     if not row.text(column):
         with row.located(column):
             raise InputError("the cell is empty; fill it in on every row")

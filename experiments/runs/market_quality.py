@@ -104,7 +104,7 @@ def _implied(best: pd.DataFrame, layout: Layout) -> Iterator[tuple[Any, ...]]:
             np.maximum([row.best_ask for row in rows], mids),
         )
         contracts = [
-            _traded_on(listing.contracts[row.contract], listing.date + dt.timedelta(days=day), time)
+            traded_on(listing.contracts[row.contract], listing.date + dt.timedelta(days=day), time)
             for row in rows
         ]
         try:
@@ -117,7 +117,7 @@ def _implied(best: pd.DataFrame, layout: Layout) -> Iterator[tuple[Any, ...]]:
             yield path, day, row.contract, hazard, stress
 
 
-def _traded_on(cds: Any, date: dt.date, time: float) -> Any:
+def traded_on(cds: Any, date: dt.date, time: float) -> Any:
     if isinstance(cds, StandardCDS):
         return attrs.evolve(cds, trade_date=date, tenor=cds.maturity)
     return attrs.evolve(cds, maturity=cds.maturity - time)

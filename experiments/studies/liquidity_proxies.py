@@ -10,7 +10,7 @@ from ..inputs import cells
 from ..inputs.formats import TableFormat
 from ..inputs.grids import Source
 from ..inputs.headings import Vocabulary
-from ..inputs.indicators import _label
+from ..inputs.indicators import row_label
 from ..inputs.rows import TableRow
 from ..inputs.tables import Table, listed
 
@@ -93,7 +93,7 @@ def _read_days(source: Source, layout: TableFormat) -> pd.DataFrame:
         table.report_unused(used)
         optional = [column for column in used if column in table.columns and column not in _REQUIRED]
         for row in table:
-            day: dict[str, Any] = {"date": row.date("date"), "name": _label(row, "name"), **_quote(row)}
+            day: dict[str, Any] = {"date": row.date("date"), "name": row_label(row, "name"), **_quote(row)}
             day |= {column: _optional_figure(row, column) for column in optional}
             key = (day.get("path"), day["name"], day["date"])
             if key in rows:

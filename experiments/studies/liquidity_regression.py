@@ -15,7 +15,7 @@ from ..inputs import cells
 from ..inputs.formats import TableFormat
 from ..inputs.grids import Source
 from ..inputs.headings import Vocabulary, split_unit
-from ..inputs.indicators import _label
+from ..inputs.indicators import row_label
 from ..inputs.rows import TableRow
 from ..inputs.tables import Table
 
@@ -105,8 +105,8 @@ def _read_rows(source: Source, columns: list[str], layout: TableFormat) -> pd.Da
             Vocabulary(known, None, _LOOSE_ALIASES), [*_REQUIRED, *columns], others_allowed=True
         )
         for row in table:
-            path = _label(row, "path") if "path" in table.columns else ""
-            name = _label(row, "name")
+            path = row_label(row, "path") if "path" in table.columns else ""
+            name = row_label(row, "name")
             month = _month(row)
             if (path, name, month) in seen:
                 with row.located():

@@ -14,7 +14,7 @@ from ...kernel.dates import DAYS_A_YEAR
 from ...markets import Market, Record
 from ...markets.engine.layout.listing import Listing
 from ..inputs.tables import listed
-from ..runs.market_quality import _traded_on
+from ..runs.market_quality import traded_on
 from ..runs.results import Result
 
 _KEYS = ["path", "contract", "day"]
@@ -96,7 +96,7 @@ def _spreads(upfronts: Array, listing: Listing, contract: str, day: int) -> Arra
     cds = listing.contracts[contract]
     recovery = listing.world[str(cds.reference)].recovery
     with suppress(InputError):
-        remaining = _traded_on(cds, listing.date + dt.timedelta(days=day), time)
+        remaining = traded_on(cds, listing.date + dt.timedelta(days=day), time)
         return np.asarray(quoted_spread(remaining, upfronts, listing.discount.after(time), recovery))
     if len(upfronts) == 1:
         return np.full(upfronts.shape, np.nan)

@@ -87,6 +87,15 @@ class Claim:
         """Whether some flow depends on more than the default time and the recovery."""
         return any(isinstance(each.leg, StockPayoff | MarketValue) for each in self.holdings)
 
+    @property
+    def depends_on_share(self) -> bool:
+        """Whether some flow depends on a share price."""
+        legs = [each.leg for each in self.holdings]
+        return any(
+            isinstance(leg, StockPayoff) or (isinstance(leg, MarketValue) and leg.underlying.depends_on_share)
+            for leg in legs
+        )
+
     def by_name(self, beliefs: Beliefs) -> list[tuple[str | None, Model, "Claim"]]:
         """The part on each name, with that name's model."""
         parts: dict[str | None, list[Holding]] = {}

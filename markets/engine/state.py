@@ -11,6 +11,7 @@ from ...kernel.arrays import Array
 from ...kernel.randomness import Streams
 from ..terms.marking import MarkRequest
 from .agenda import Agenda
+from .anchors import Anchor
 from .backstop import Backstop, NoBackstop
 from .balances.accounts import Accounts
 from .balances.custody import Custody
@@ -43,6 +44,7 @@ class State:
 
         self._multiples: Mapping[str, Array] = {name: np.ones(paths) for name in layout.listing.columns_of}
         self._next_multiples: Mapping[str, Array] = self._multiples
+        self._anchors: Mapping[str, Anchor] = {}
 
         self.rounding = Rounding(layout, paths)
         self.ledger = Ledger(layout.opening_cash, paths, journal)
@@ -72,8 +74,10 @@ class State:
         self._sensitivities = None
         self._open_books()
 
-    def set_next_multiples(self, multiples: Mapping[str, Array]) -> None:
+    def set_next_multiples(self, multiples: Mapping[str, Array], anchors: Mapping[str, Anchor]) -> None:
+        """A name's anchor, if it has one, adjusts its multiple once the next day's fundamental is known."""
         self._next_multiples = multiples
+        self._anchors = anchors
 
     @property
     def multiples(self) -> Mapping[str, Array]:
@@ -84,6 +88,11 @@ class State:
         self._opening = opening
         self.ledger.open_day(self.day)
         self.gains.open_day()
+        if self._anchors:
+            multiples = dict(self._next_multiples)
+            for name, anchor in self._anchors.items():
+                multiples[name] = anchor.multiple(self.prices, opening, name, multiples[name])
+            self.set_next_multiples(multiples, {})
 
     def forked(self, layout: Layout, streams: Streams) -> "State":
         """A copy that goes on under a layout and streams that agree with these up to today."""

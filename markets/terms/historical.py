@@ -12,6 +12,7 @@ from ...kernel import FlatHazard, InputError, Model, Paths, World, checks
 from ...kernel.arrays import Array, Indices
 from ...kernel.dates import DateLike, as_date
 from ...kernel.models.factor_laws import Diffusion
+from ...kernel.models.model import present_hazard
 from ...kernel.models.sampling import Jump, Sampler
 from ...kernel.randomness import Streams
 from .sources import PathRequest, Sampled, Source
@@ -192,7 +193,8 @@ class Historical(Source):
             with checks.located(f"the spreads of {name!r}"):
                 multiple = _multiples(benchmark, world[name], times, spreads)
             jumps: Sequence[Jump] = request.jumps.get(name, ())
-            paths = replay.paths(name, jumps, multiple=multiple)
+            multiple = _with_rises(multiple, world[name], times, jumps)
+            paths = replay.paths(name, [jump._replace(added=0.0) for jump in jumps], multiple=multiple)
             dated = np.where(rows == default_rows.get(name), times[1:, None], np.inf).min(axis=0)
             found[name] = attrs.evolve(paths, default_time=np.minimum(paths.default_time, dated))
         return {name: found[name] for name in world.models}
@@ -217,6 +219,17 @@ def _multiples(benchmark: Benchmark, model: Model, times: Array, spreads: Array)
     return np.array(
         [_solved(benchmark, model.at(time), row) for time, row in zip(times.tolist(), spreads, strict=True)]
     )
+
+
+def _with_rises(multiple: Array, model: Model, times: Array, jumps: Sequence[Jump]) -> Array:
+    """Add lasting rises to the table's hazard. Added to the law's, they would grow with its multiple."""
+    for jump in jumps:
+        if jump.added:
+            own = np.broadcast_to(present_hazard(model.default, times, None), times.shape)
+            shift = np.divide(jump.added, own, out=np.zeros_like(own), where=own > 0)
+            shift[: jump.row] = 0.0
+            multiple = np.maximum(multiple + shift[:, None], 0.0)
+    return multiple
 
 
 def _solved(benchmark: Benchmark, model: Model, spreads: Array) -> Array:

@@ -6,7 +6,7 @@ and path, a multiple on its hazard, and every contract on that name is marked at
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import attrs
 import numpy as np
@@ -15,6 +15,9 @@ from numpy.typing import ArrayLike
 from ...kernel import checks
 from ...kernel.arrays import Array
 from ...kernel.rules.risk_neutral import BASIS_POINT
+
+# Selling takes a spread no lower than this share of the fundamental one.
+LEAST_SPREAD_SHARE = 1e-3
 
 
 class NameAtClose(Protocol):
@@ -73,6 +76,9 @@ class Marks(ABC):
     A rule of your own defines `multiple`.
     """
 
+    # Whether the gap in basis points stays overnight, instead of the multiple, when the fundamental moves.
+    _keeps_premium: ClassVar[bool] = False
+
     @abstractmethod
     def multiple(self, close: NameAtClose) -> ArrayLike:
         """The multiple on a name's hazard at the next opening: one number above zero, or one for each path.
@@ -106,15 +112,18 @@ class PriceImpact(Marks):
     """Marks move with clients' flow, by an estimate of your own, and then return to the fundamental.
 
     `depth` is the notional of five-year protection that clients must buy to add one basis point to that spread.
-    `half_life` is the number of business days in which half of a move fades.
+    `half_life` is the number of business days in which half of a move fades. A spread stops just above zero.
     """
+
+    _keeps_premium: ClassVar[bool] = True
 
     depth: float = attrs.field(validator=checks.positive)
     half_life: float = attrs.field(validator=checks.positive)
 
     def multiple(self, close: NameAtClose) -> ArrayLike:
-        flow = close.client_flow
-        if not flow.any() and (close.multiple == 1).all():
+        kept = close.memory.get("impact", 0.0) * np.exp2(-close.days_to_next / self.half_life)
+        impact = close.memory["impact"] = kept + BASIS_POINT * close.client_flow / self.depth
+        if not impact.any():
             return 1.0
-        kept = (close.spread - close.fundamental_spread) * np.exp2(-close.days_to_next / self.half_life)
-        return close.multiple_for_spread(close.fundamental_spread + kept + BASIS_POINT * flow / self.depth)
+        fundamental = close.fundamental_spread
+        return close.multiple_for_spread(np.maximum(fundamental + impact, LEAST_SPREAD_SHARE * fundamental))

@@ -15,6 +15,7 @@ from ...terms.market import Market
 from ...terms.marking import ModelMarks
 from ...terms.shocks import Shock
 from .calendar import OPENINGS_AHEAD, Calendar
+from .conflicts import check_traded_marks
 from .links import Links
 from .listing import Listing
 from .netting import NettingSets
@@ -52,6 +53,7 @@ class Layout:
         self.recoveries = [models.get(agent.name, agent).recovery for agent in self.agents]
         self.router = Router(self.agents)
         self.has_live_marks = type(market.marks).multiple is not ModelMarks.multiple
+        check_traded_marks(market, self._names_without_credit())
         self.roles = Roles(market, self.agents)
         self._traded = self.router.possible_pairs(self.roles)
         self._lay_out_holdings()
@@ -61,6 +63,14 @@ class Layout:
         self.followed = np.sort(largest[: market.followed_sets])
         self.bytes_a_path = self._bytes_a_path()
         self.batch_size = self._batch_size()
+
+    def _names_without_credit(self) -> list[str]:
+        claims = self.listing.claims
+        return [
+            name
+            for name, columns in self.listing.columns_of.items()
+            if all(claim.depends_on_share for claim in claims[columns])
+        ]
 
     def agent_named(self, name: str, field: str = "agent") -> int:
         if not isinstance(name, str) or name not in self.index:

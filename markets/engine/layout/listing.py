@@ -17,6 +17,7 @@ from ....kernel.models.sampling import Paths, negative_hazard_share
 from ....kernel.valuation.expected import Valuer
 from ....kernel.valuation.histories import History
 from ...terms.market import Market
+from .conflicts import check_history
 from .jumps import jumps_of, shocked_names
 
 # Any Monday serves where neither the market nor its contracts have a date.
@@ -48,6 +49,7 @@ class Listing:
         self.jumps = jumps_of(market, self.world)
         with checks.located("source"):
             market.source.check(self.world, list(market.world.models), market.days)
+        check_history(market)
         self.discount = next(iter(self.world.models.values())).discount
         self.contracts: dict[str, Instrument] = {}
         for name, contract in sorted(market.contracts.items()):

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from ....instruments.cds import CreditSwap
 from ....kernel import InputError, checks, legs
 from ....kernel.arrays import Array, Mask
 from ....kernel.calibration.multiples import LEAST_MULTIPLE, MOST_MULTIPLE, fitted_multiple
+from ...engine.anchors import Anchor
+from ...engine.memories import is_blind
 from ...engine.state import State
 from ...engine.views import PathView
 from ...mechanisms.matching import Matching, UnboundedError
@@ -20,9 +22,15 @@ from .quoting import makers
 _BUMP = 1e-4
 
 
-def reprice(state: State, has_opened: bool = True) -> dict[str, Array]:
+class Marking(NamedTuple):
+    multiples: dict[str, Array]
+    anchors: dict[str, Anchor]
+
+
+def reprice(state: State, has_opened: bool = True) -> Marking:
     """Each name's multiple for the next opening, by the market's rule."""
-    rule, multiples = state.layout.market.marks, {}
+    rule = state.layout.market.marks
+    multiples, anchors = {}, {}
     for name in state.layout.listing.columns_of:
         close = _Close(state, name, has_opened)
         with checks.located(f"the marks of {name!r} from {type(rule).__name__}, on day {state.day}"):
@@ -32,7 +40,13 @@ def reprice(state: State, has_opened: bool = True) -> dict[str, Array]:
         for path in np.flatnonzero(np.isnan(wanted) & close.is_live).tolist():
             state.log.note_stale_mark(path, name, close.reasons.get(path, "the rule gave no number"))
         multiples[name] = np.where(np.isnan(wanted) | ~close.is_live, close.multiple, wanted)
-    return multiples
+        if close.makers_are_blind:
+            # A multiple on tomorrow's hazard would show news that no market maker has seen.
+            anchors[name] = Anchor(close.spread_at(multiples[name]), is_premium=False)
+        elif rule._keeps_premium and (multiples[name] != 1).any():
+            premium = close.spread_at(multiples[name]) - close.fundamental_spread
+            anchors[name] = Anchor(premium, is_premium=True)
+    return Marking(multiples, anchors)
 
 
 def _checked(answer: Any, paths: int) -> Array:
@@ -60,6 +74,7 @@ class _Close:
         self.multiple: Array = state.multiples[name].copy()
         self.is_live: Mask = np.asarray(self._tradable.any(axis=0))
         self.reasons: dict[int, str] = {}
+        self.makers_are_blind = False  # set only once the rule has asked for their prices
 
     @property
     def days_to_next(self) -> int:
@@ -72,13 +87,13 @@ class _Close:
 
     @cached_property
     def spread(self) -> Array:
-        return self._spread(self.multiple)
+        return self.spread_at(self.multiple)
 
     @cached_property
     def fundamental_spread(self) -> Array:
-        return self._spread(1.0)
+        return self.spread_at(1.0)
 
-    def _spread(self, multiple: ArrayLike) -> Array:
+    def spread_at(self, multiple: ArrayLike) -> Array:
         return self._state.prices.spread(self._state.opening, self.name, multiple)
 
     def _values(self, multiple: Array) -> Array:
@@ -108,7 +123,7 @@ class _Close:
         state, listing = self._state, self._state.layout.listing
         model = state.prices.model(state.opening, self.name, self.multiple)
         bumped = self.multiple * (1 + _BUMP)
-        rise = np.maximum(self._spread(bumped) - self.spread, 1e-300)
+        rise = np.maximum(self.spread_at(bumped) - self.spread, 1e-300)
         gains = (
             (self._values(bumped) - self._values(self.multiple))
             * listing.unit_notionals[self._columns, None]
@@ -123,14 +138,16 @@ class _Close:
         targets = np.broadcast_to(checks.finite.array("spread", spread), self.multiple.shape)[None]
         weights = self.is_live[None].astype(float)
         return self._noting(
-            fitted_multiple(lambda each: self._spread(each)[None], targets, weights, self.multiple)
+            fitted_multiple(lambda each: self.spread_at(each)[None], targets, weights, self.multiple)
         )
 
     def traded_multiple(self) -> Array:
         state, listing = self._state, self._state.layout.listing
+        dealers = [state.layout.agents[agent] for agent in state.layout.roles.makers]
+        self.makers_are_blind = bool(dealers) and all(map(is_blind, dealers))
         prices, weights = np.zeros((2, *self._tradable.shape))
         # A price for a payoff on a share says more about the share than about the hazard.
-        on_credit = np.array([not claim.depends_on_state for claim in listing.claims[self._columns]])
+        on_credit = np.array([not claim.depends_on_share for claim in listing.claims[self._columns]])
         for fill in state.tape.of_day(state.day) if self.day is not None else ():
             row = listing.column[fill.contract] - self._columns.start
             if fill.venue == "auction" and 0 <= row < len(prices) and on_credit[row]:

@@ -12,7 +12,7 @@ from acting import CONTRACT, FIRM, MARK, MOVING, Planned, dealer, market, planne
 from creditsim import kernel as k
 from creditsim.agents import CCP, Dealer, Investor, Learning, Order, SensitivityMargin
 from creditsim.experiments.validation.price_formation import auctioned, spiral
-from creditsim.instruments import CDS, Call, ZeroBond
+from creditsim.instruments import CDS, BondTRS, Call, ZeroBond
 from creditsim.markets import (
     Agreement,
     Marks,
@@ -323,3 +323,65 @@ def test_an_agent_may_have_to_learn_the_fundamental_from_its_signals():
         Simulation(market([dealer("bank"), planned(learning=blind)]), 1, 1).step().view("fund").fundamental(
             "cds"
         )
+
+
+def gaps_of(given):
+    table = simulate(given, 1, 1).marks
+    return 1e4 * (table.spread - table.fundamental_spread).to_numpy()
+
+
+def test_an_impact_stays_in_basis_points_through_a_shock_and_fades_by_business_day():
+    agents = [dealer("bank"), planned(Order("cds", 50, at_market=True))]
+    shocked = live(agents, marks=PriceImpact(5, 2), shocks=[Shock(2, "firm", spread_bp=900)], days=4)
+    assert gaps_of(shocked) == approx([0, *(10 * 0.5 ** (np.arange(4) / 2))], abs=1e-6)
+    assert gaps_of(attrs.evolve(shocked, open_every=2)) == approx([0, 10, 5], abs=1e-6)
+
+
+def test_a_sale_beyond_a_zero_spread_still_counts():
+    plan = {0: Order("cds", -200, at_market=True), 1: Order("cds", 200, at_market=True)}
+    given = live([dealer("bank"), Planned("fund", cash=1e3, plan=plan)], marks=PriceImpact(1, 1e12))
+    a_day_shorter = -200 / (5 * 365)  # what is bought back has a day less to run
+    assert gaps_of(given) == approx([0, -180 * 0.999, a_day_shorter], abs=1e-4)
+
+
+def test_marks_do_not_show_a_fundamental_that_no_dealer_sees():
+    def spreads(sees):
+        dealers = [attrs.evolve(each, learning=Learning(sees_fundamental=sees)) for each in DEALERS]
+        given = live([*dealers, planned()], shocks=[Shock(2, "firm", spread_multiple=3)], days=4)
+        return 1e4 * simulate(given, 1, 1).marks.spread.to_numpy()
+
+    assert spreads(False) == approx(180, 1e-3)
+    assert spreads(True) == approx([180, 180, 540, 540, 540], 1e-2)
+
+
+def test_a_return_swap_on_a_bond_sets_the_marks_and_an_option_does_not():
+    def after(contract, dealers=DEALERS):
+        fund = planned(Order(contract, -20, at_market=True))
+        world = k.World({"firm": attrs.evolve(FIRM, stock=k.Stock(1, 0.3))})
+        given = live([*dealers, fund], world=world, trading=AUCTION, days=1)
+        return attrs.evolve(given, contracts={"swap": BondTRS(1, 5, 0.0), "call": Call(1, 1)})
+
+    record = simulate(after("swap"), 1, 1)
+    assert record.marks.query("day == 1 and contract == 'swap'").mark.item() == approx(
+        record.trades.price[0], abs=1e-4
+    )
+    assert record.metrics["peak_premium"] > 1
+    assert record.series["dealer_inventory", "firm"][-1] == approx(20)
+    option = simulate(after("call", [dealer("bank", 0.05)]), 1, 1)
+    assert option.metrics["volume"] == approx(20)
+    assert option.metrics["peak_premium"] < 1
+    with pytest.warns(k.InputWarning, match="only payoffs on shares"):
+        simulate(attrs.evolve(after("call"), contracts={"call": Call(1, 1)}), 1, 1)
+
+
+def test_a_defaulted_name_is_not_marked_at_its_last_premium():
+    trades = [Trade("fund", "a", "cds", 100)]
+    given = live([*DEALERS, planned()], trades, shocks=[Shock(1, "firm", default=True)])
+    sim = Simulation(given, 1, 1)
+    paid = 100 * sim.step().view("fund").mark("cds")
+    assert sim.run().view("fund").equity == approx(1e3 - paid + 60, abs=0.01)
+
+
+def test_flat_marks_warn_that_the_gap_is_not_all_premium():
+    with pytest.warns(k.InputWarning, match="slope of the curve"):
+        simulate(live([*DEALERS, planned()], world=MOVING, flat_marks=True), 1, 1)

@@ -1,5 +1,6 @@
 """Real-world laws, jumps, contagion and history as sources of paths."""
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +8,7 @@ from scipy import integrate
 from sources_support import CIR, LAWS, market_of, paths_of, spread
 
 import creditsim.kernel as k
+from creditsim.agents import Investor
 from creditsim.experiments import Result, Scenario, compare, read_history, run
 from creditsim.instruments import CDS
 from creditsim.kernel.randomness import Streams
@@ -198,3 +200,31 @@ def test_two_years_of_banks_spreads_are_repriced():
     for name, paths in paths_of(market, 1).items():
         found = [spread(paths, day)[0] for day in days]
         assert found == pytest.approx(given[name].to_numpy(), abs=1e-8, rel=0)
+
+
+def tied_to_the_firm(market):
+    return attrs.evolve(market, agents=[market.agents[0], Investor("bank", factor_weights={"firm": 1.0})])
+
+
+def test_an_agent_tied_to_a_factor_follows_its_real_law():
+    source = Sampled(factors={"firm": k.CIR(0.02, 20, 0.1, 0)})
+    paths = paths_of(tied_to_the_firm(market_of(CIR, source=source)))
+    assert paths["bank"].state[6] == pytest.approx(0.1 - 0.08 * np.exp(-20 * 6 / 365))
+
+
+def test_no_window_begins_after_a_default():
+    source = Historical(TABLE, sampling="windows", step=1, defaults={"firm": "2024-01-06"})
+    with pytest.warns(k.InputWarning, match="2 windows"):
+        paths_of(market_of(FLAT, days=2, source=source), 5)
+
+
+@pytest.mark.parametrize("placeholder", [1e-4, 0.2])
+def test_a_hazard_shock_adds_to_the_tables_hazard_whatever_the_laws_level(placeholder):
+    terms = {"source": Historical(TABLE, frequency=None), "shocks": [Shock(2, "*", hazard=0.01)]}
+    paths = paths_of(market_of(k.FlatHazard(placeholder), **terms))["firm"]
+    assert placeholder * paths.multiple[:, 0] == pytest.approx(HELD / 0.6 + 0.01 * (np.arange(7) >= 2))
+
+
+def test_a_tie_to_a_replayed_names_factor_is_warned_of():
+    with pytest.warns(k.InputWarning, match="not the history of 'firm'"):
+        paths_of(tied_to_the_firm(market_of(CIR, source=Historical(TABLE))))
