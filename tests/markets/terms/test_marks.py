@@ -370,6 +370,7 @@ def test_a_return_swap_on_a_bond_sets_the_marks_and_an_option_does_not():
     option = simulate(after("call", [dealer("bank", 0.05)]), 1, 1)
     assert option.metrics["volume"] == approx(20)
     assert option.metrics["peak_premium"] < 1
+    assert option.metrics["stale_marks"] == 0
     with pytest.warns(k.InputWarning, match="only payoffs on shares"):
         simulate(attrs.evolve(after("call"), contracts={"call": Call(1, 1)}), 1, 1)
 
