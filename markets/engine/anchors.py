@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernel.arrays import Array
-from ...kernel.calibration.multiples import fitted_multiple
 from ..terms.marking import LEAST_SPREAD_SHARE
 from .prices import Prices
 
@@ -21,10 +20,5 @@ class Anchor(NamedTuple):
         fundamental = prices.spread(opening, name)
         target = self.spread + fundamental if self.is_premium else self.spread
         target = np.maximum(target, LEAST_SPREAD_SHARE * fundamental)
-        found = fitted_multiple(
-            lambda each: prices.spread(opening, name, each)[None],
-            target[None],
-            np.ones((1, len(start))),
-            start,
-        )
+        found = prices.multiple_for_spread(opening, name, target, start)
         return np.where(np.isnan(found), start, found)

@@ -8,6 +8,7 @@ import numpy as np
 from ...instruments import CDS
 from ...kernel import Claim, Model, Paths, par_spread
 from ...kernel.arrays import Array, Indices, Mask, Values, read_only
+from ...kernel.calibration.multiples import fitted_multiple
 from ...kernel.dates import DAYS_A_YEAR
 from ...kernel.models.model import with_multiple
 from ...kernel.randomness import Streams
@@ -147,6 +148,13 @@ class Prices:
         """The benchmark's par spread had the name survived, so that every path has one."""
         return np.broadcast_to(
             par_spread(self.benchmark(opening), self.model(opening, name, multiple)), self._count
+        )
+
+    def multiple_for_spread(self, opening: int, name: str, spread: Array, start: Array) -> Array:
+        """The inverse of `spread`, searched for from `start`. It is NaN where no multiple gives it."""
+        weights = np.ones((1, self._count))
+        return fitted_multiple(
+            lambda each: self.spread(opening, name, each)[None], spread[None], weights, start
         )
 
     def values_under(self, opening: int, name: str, model: Model) -> Array:

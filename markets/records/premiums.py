@@ -47,8 +47,7 @@ class Premiums:
         tradable = state.prices.tradable(state.opening)
         is_swap = np.array([isinstance(each, CreditSwap) for each in layout.listing.instruments])
         # A bond that is held is credit risk taken on, like protection that is sold.
-        on_credit = np.array([not claim.depends_on_share for claim in layout.listing.claims])
-        risk = np.where(is_swap, -1.0, 1.0)[:, None] * on_credit[:, None] * tradable
+        risk = np.where(is_swap, -1.0, 1.0)[:, None] * layout.listing.on_credit[:, None] * tradable
         for name, columns in list(layout.listing.columns_of.items())[: self._followed]:
             per_unit = np.zeros(risk.shape)
             per_unit[columns] = risk[columns]

@@ -8,7 +8,6 @@ from ...kernel import InputError, Model, par_spread
 from ...kernel.arrays import Array, Values
 from ...kernel.models.model import with_multiple
 
-BASIS_POINT = 1e-4
 MAX_SPREAD = 10.0
 # A spread that is pushed to zero stops just above it, where a later shock can still multiply it.
 LEAST_SPREAD = 1e-8

@@ -4,9 +4,10 @@ from ....kernel import InputError, Model, World, checks
 from ....kernel.dates import DAYS_A_YEAR
 from ....kernel.models.factor_laws import FactorLaw
 from ....kernel.models.sampling import Jump
+from ....kernel.rules.risk_neutral import BASIS_POINT
 from ...terms.market import Market
 from ...terms.shocks import EVERY_NAME, Shock
-from ...terms.spreads import BASIS_POINT, Benchmark, SpreadMove
+from ...terms.spreads import Benchmark, SpreadMove
 
 
 def shocked_names(market: Market) -> set[str]:

@@ -65,12 +65,8 @@ class Layout:
         self.batch_size = self._batch_size()
 
     def _names_without_credit(self) -> list[str]:
-        claims = self.listing.claims
-        return [
-            name
-            for name, columns in self.listing.columns_of.items()
-            if all(claim.depends_on_share for claim in claims[columns])
-        ]
+        listing = self.listing
+        return [name for name, columns in listing.columns_of.items() if not listing.on_credit[columns].any()]
 
     def agent_named(self, name: str, field: str = "agent") -> int:
         if not isinstance(name, str) or name not in self.index:

@@ -73,6 +73,7 @@ class Listing:
         }
         self.risk_factors = self._risk_factors()
         self._accrued: dict[tuple[int, float], float] = {}
+        self.on_credit = np.array([not claim.depends_on_share for claim in self.claims], dtype=bool)
         self.unit_notionals = np.ones(len(distinct))
         for name, column in self.column.items():
             with checks.located(f"contract {name!r}"):

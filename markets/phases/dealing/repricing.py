@@ -135,11 +135,9 @@ class _Close:
         return np.asarray(gains / legs(state.prices.benchmark(state.opening), model).clean_annuity)
 
     def multiple_for_spread(self, spread: ArrayLike) -> Array:
-        targets = np.broadcast_to(checks.finite.array("spread", spread), self.multiple.shape)[None]
-        weights = self.is_live[None].astype(float)
-        return self._noting(
-            fitted_multiple(lambda each: self.spread_at(each)[None], targets, weights, self.multiple)
-        )
+        target = np.broadcast_to(checks.finite.array("spread", spread), self.multiple.shape)
+        found = self._state.prices.multiple_for_spread(self._state.opening, self.name, target, self.multiple)
+        return self._noting(np.where(self.is_live, found, np.nan))
 
     def traded_multiple(self) -> Array:
         state, listing = self._state, self._state.layout.listing
@@ -147,7 +145,7 @@ class _Close:
         self.makers_are_blind = bool(dealers) and all(map(is_blind, dealers))
         prices, weights = np.zeros((2, *self._tradable.shape))
         # A price for a payoff on a share says more about the share than about the hazard.
-        on_credit = np.array([not claim.depends_on_share for claim in listing.claims[self._columns]])
+        on_credit = listing.on_credit[self._columns]
         for fill in state.tape.of_day(state.day) if self.day is not None else ():
             row = listing.column[fill.contract] - self._columns.start
             if fill.venue == "auction" and 0 <= row < len(prices) and on_credit[row]:
