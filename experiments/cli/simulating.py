@@ -1,11 +1,11 @@
 """The commands that simulate."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..display.wording import tailed
+from ..display.wording import listed, tailed
 from .options import (
     AllowCode,
     Amplification,
@@ -25,6 +25,10 @@ from .options import (
 )
 from .sessions import execution, loaded_all, loaded_one, run_settings
 from .terminal import say, show_table
+
+if TYPE_CHECKING:
+    from ..scenario.scenario import Scenario
+    from ..studies.comparison import Policies
 
 _EVENTS_SHOWN = 40
 
@@ -55,7 +59,7 @@ def run(
     """Simulate a scenario, and write tables and a report."""
     from ..runs import runner
     from ..runs.explorer.of_runs import PAGES
-    from ..runs.figures import tail_cells, tail_header, tail_level
+    from ..runs.figures import CHANCE_NOTE, tail_cells, tail_header, tail_level
     from ..runs.scorecards import scorecard_cells
 
     settings = run_settings(out, resume, target_error, paths=paths, seed=seed, antithetic=antithetic)
@@ -76,6 +80,8 @@ def run(
         for metric, mean, error in result.summary.itertuples(index=False)
     ]
     show_table(["metric", "mean", "standard error"], rows)
+    if any(doubt.startswith("chance") for _, _, doubt in rows):
+        say(CHANCE_NOTE)
     level = tail_level(len(result.paths))
     cells = tail_cells(result._sample.tables(), level, ["metric"])
     _show_tails(
@@ -93,10 +99,23 @@ def run(
     say(f"\nReport: {where['out'] / 'report.html'}")
     for each in result._explorers:
         say(f"The {each.which} path ({each.path}): {where['out'] / PAGES[each.which]}")
-    if "policies" in (loaded.document or {}):
-        say(
-            f"This ran the base case. For a policy, add --policy NAME; for all, run: creditsim compare {scenario}"
-        )
+    if policies := (loaded.document or {}).get("policies"):
+        say(f"\nThis ran the base case. Its policies are {listed([repr(name) for name in policies])}.")
+        say(f"To run one, add --policy NAME. For several: creditsim compare {scenario} --policy A --policy B")
+
+
+def _to_compare(loaded: list["Scenario"], policies: list[str] | None) -> "Policies":
+    from ...kernel import InputError
+    from .. import cautions
+
+    if not policies:
+        return loaded[0] if len(loaded) == 1 else loaded
+    if len(loaded) > 1:
+        raise InputError(f"--policy picks from one scenario, but {len(loaded)} are given; name only one")
+    if len(set(policies)) < len(policies):
+        raise InputError(f"--policy is given as {policies}; name each once")
+    with cautions.collected():  # the comparison gives them, by policy
+        return loaded[0]._policies(policies)
 
 
 def compare(
@@ -115,6 +134,10 @@ def compare(
     resume: Resume = False,
     parquet: Parquet = False,
     amplification: Amplification = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(help="A policy to run. Repeat it for each.", show_default="all that are listed"),
+    ] = None,
 ) -> None:
     """Run policies on common random numbers, and report paired differences from the first."""
     from ..runs.figures import tail_header, tail_level
@@ -142,7 +165,7 @@ def compare(
             parquet=parquet,
         ) as where,
     ):
-        found = comparison.compare(loaded[0] if len(loaded) == 1 else loaded, **settings, **where)
+        found = comparison.compare(_to_compare(loaded, policy), **settings, **where)
     show_table(["metric", "policy", "mean", "difference", "standard error"], found.headline(), labels=2)
     level = tail_level(found.manifest["paths"])
     if found.summary.standard_error.notna().any():  # one history has no tails

@@ -15,10 +15,11 @@ from .tails import Draws, rounding_of
 if TYPE_CHECKING:
     from ..display.pages import Headline
 
-ZERO_NOTE = (
+CHANCE_NOTE = (
     "A zero with a chance beside it was zero on every path; with 95% confidence, the chance of anything else is "
-    "below that. A figure with no error was the same on every path."
+    "below that."
 )
+ZERO_NOTE = f"{CHANCE_NOTE} A figure with no error was the same on every path."
 TAIL_NOTE = (
     "Brackets hold 95% intervals, and “no bound” means that the paths do not give one. Shortfall is the mean over "
     "the paths in the tail. probabilities.csv and tails.csv have every metric."

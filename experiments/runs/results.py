@@ -155,6 +155,22 @@ class Result(Tables):
     def _has_errors(self) -> bool:
         return bool(self.summary.standard_error.notna().any())
 
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """Read a folder back, with the explorers that are still in it. This runs no code."""
+        found = super().load(folder)
+        source = folders.current(Path(folder))
+        pages = []
+        for which, name in PAGES.items():
+            path = found.manifest.get("explorers", {}).get(which)
+            if path is not None and (page := loading.read_page(source / name, found.manifest)):
+                pages.append(Explorer(which, path, page))
+        return attrs.evolve(found, explorers=pages)
+
+    def _with_explorers(self, explorers: Sequence[Explorer]) -> Self:
+        paths = {each.which: each.path for each in explorers}
+        return attrs.evolve(self, manifest=self.manifest | {"explorers": paths}, explorers=explorers)
+
     def _pages(self) -> dict[str, str]:
         return {PAGES[each.which]: each.page for each in self._explorers}
 

@@ -94,17 +94,12 @@ def carried_out(
     files: Mapping[str, bytes],
     tables: Iterable[str],
     scenarios: Sequence[Scenario],
-    completed: Callable[[Study, Path], Study] | None = None,
 ) -> Study:
-    """Do a study's `work` in its folder and write it there, or read it back if it is finished. Then warn.
-
-    `completed` adds to what was read back whatever is not stored with it.
-    """
+    """Do a study's `work` in its folder and write it there, or read it back if it is finished. Then warn."""
     with where.folder(manifest, files, tables) as folder:
         if folder and manifests.read_manifest(folder)["complete"]:
             found = kind.load(folder)
-            found = completed(found, folder) if completed else found
-            wanted = [*folders.table_files(found.tables, where.parquet), *found._pages()]
+            wanted = folders.table_files(found.tables, where.parquet)
             to_write = not all((folder / name).exists() for name in wanted)
         else:
             with resuming.stop_remembered(where.out, manifest, scenarios):
@@ -212,17 +207,12 @@ def run(
             manifest=manifest | result.manifest | {"warnings": warnings},
         )
 
-    def with_explorers(stored: Result, folder: Path) -> Result:
-        """They are made again if they are missing, or if the folder is to be written again and would lose them."""
-        has_them = (folder / PAGES["worst"]).exists()
-        if not (where.parquet if has_them else explore):
-            return stored
-        return attrs.evolve(
-            stored, explorers=explorers(scenario, stored.paths, {}, where.jobs, where.scheduler)
-        )
-
-    tables = table_names(scenario.recording)
-    found = carried_out(Result, work, where, manifest, scenario.files, tables, [scenario], with_explorers)
+    found = carried_out(
+        Result, work, where, manifest, scenario.files, table_names(scenario.recording), [scenario]
+    )
+    if explore and where.out and len(found._explorers) < len(PAGES):  # it was finished without them
+        found = found._with_explorers(explorers(scenario, found.paths, {}, where.jobs, where.scheduler))
+        found.save(where.out, overwrite=True, parquet=Path(where.out, "summary.parquet").exists())
     return attrs.evolve(found, scenario=scenario)
 
 
@@ -288,8 +278,10 @@ def simulate_scenario(
     }
     if settings.target_error:
         outcome["target_met"] = met
-    pages = explorers(scenario, tables["paths"], followed, where.jobs, where.scheduler) if explore else []
-    return Result(tables, outcome, scenario.files, scenario, explorers=pages)
+    result = Result(tables, outcome, scenario.files, scenario)
+    if not explore:
+        return result
+    return result._with_explorers(explorers(scenario, result.paths, followed, where.jobs, where.scheduler))
 
 
 def _stored_or_fresh(

@@ -3,7 +3,7 @@
 import re
 import shutil
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -137,20 +137,20 @@ class Scenario:
 
     def policy(self, name: str) -> "Scenario":
         """One of the variants that the file lists under `[policies]`. Its title says which."""
-        listed = (self.document or {}).get("policies", {})
-        checks.require("policies", listed, Mapping, "tables, each headed [policies.NAME]")
-        checks.choice("policy", name, listed)
-        with checks.located(f"policies.{name}"):
-            found = self.changed(listed[name])
+        (found,) = self._policies([name]).values()
         return attrs.evolve(found, title=f"{found.title or found.name} (policy: {name})")
 
     def policies(self) -> dict[str, "Scenario"]:
         """The variants that the file lists under `[policies]`, by name."""
+        return self._policies(None)
+
+    def _policies(self, names: Sequence[str] | None) -> dict[str, "Scenario"]:
         listed, found = (self.document or {}).get("policies", {}), {}
         checks.require("policies", listed, Mapping, "tables, each headed [policies.NAME]")
-        for name, changes in listed.items():
+        for name in listed if names is None else names:
+            checks.choice("policy", name, listed)
             with checks.located(f"policies.{name}"):
-                found[name] = self.changed(changes)
+                found[name] = self.changed(listed[name])
         return found
 
     @classmethod

@@ -13,7 +13,7 @@ from .. import plots
 from ..display.pages import Headline, PageTable, Picture, page
 from ..display.style import axes_or_new, fill, literal, money, styled
 from ..display.tails import draw_tails
-from ..display.wording import COUNTS, MEANINGS, label_of, short
+from ..display.wording import COUNTS, MEANINGS, label_of, listed, short
 from ..runs.figures import TAIL_NOTE, ZERO_NOTE, tail_header, tail_level
 from ..runs.openings import happens
 from ..runs.report import TAIL_CAPTION, run_facts, versions
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _PARTS_SHOWN = 7
 _METRICS_TOLD = 3
+_POLICIES_TOLD = 5
 _MOST_HEADLINES = 6
 _TITLES = {
     "contagion_defaults": "Contagion",
@@ -182,19 +183,19 @@ def _differing(comparison: Comparison) -> list[str]:
 
 
 def _contrast(comparison: Comparison, metric: str) -> str:
-    """The first policy against the one that is furthest from it, since theirs is the paired difference."""
-    rows = comparison.summary[comparison.summary.metric == metric].to_dict("records")
-    first = rows[0]
-    furthest = max(rows[1:], key=lambda row: abs(row["difference"]))
-    text = (
-        f"{label_of(metric)}: {short(first['mean'])} under “{first['policy']}”, and "
-        f"{short(furthest['mean'])} under “{furthest['policy']}”"
-    )
-    if len(rows) > 2:
-        text += ", which differs most"
-    if abs(furthest["difference"]) < 2 * furthest["difference_error"]:
-        text += "; that gap is within two standard errors"
-    return text + "."
+    """Every policy's mean if they are few, or else the first's beside the one that is furthest from it."""
+    first, *others = comparison.summary[comparison.summary.metric == metric].to_dict("records")
+    furthest = max(others, key=lambda row: abs(row["difference"]))
+    is_whole = len(others) < _POLICIES_TOLD
+    told = others if is_whole else [furthest]
+    means = listed([f"{short(row['mean'])} under “{row['policy']}”" for row in [first, *told]])
+    text = f"{label_of(metric)}: {means}{'' if is_whole else ', which differs most'}."
+    unsure = [f"“{row['policy']}”" for row in told if abs(row["difference"]) < 2 * row["difference_error"]]
+    if len(unsure) == len(others):
+        return f"{text} {'That gap is' if len(others) == 1 else 'Those gaps are'} within two standard errors."
+    if unsure:
+        return f"{text} For {listed(unsure)}, the gap to the first is within two standard errors."
+    return text
 
 
 def _story(comparison: Comparison, metrics: list[str]) -> str:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...instruments.cds import CreditSwap
 from ...kernel.arrays import Array, Mask
 from ...kernel.rules.risk_neutral import BASIS_POINT
 from ..engine.state import State
@@ -57,9 +56,12 @@ class Premiums:
         layout, found = state.layout, {}
         is_maker = np.array([agent.makes_markets for agent in layout.agents])
         tradable = state.prices.tradable(state.opening)
-        is_swap = np.array([isinstance(each, CreditSwap) for each in layout.listing.instruments])
         # A bond that is held is credit risk taken on, like protection that is sold.
-        risk = np.where(is_swap, -1.0, 1.0)[:, None] * layout.listing.on_credit[:, None] * tradable
+        risk = (
+            np.where(layout.listing.is_swap, -1.0, 1.0)[:, None]
+            * layout.listing.on_credit[:, None]
+            * tradable
+        )
         for name, columns in list(layout.listing.columns_of.items())[: self._followed]:
             per_unit = np.zeros(risk.shape)
             per_unit[columns] = risk[columns]

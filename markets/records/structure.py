@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...instruments.cds import CreditSwap
 from ...kernel.arrays import Array, Mask
 from ..engine.layout.netting import FIRST
 from ..engine.state import State
@@ -12,8 +11,7 @@ _LARGEST_SELLERS = 5
 
 def swap_notionals(state: State) -> Array:
     """The protection that one unit of each contract still gives, as contracts by paths."""
-    is_swap = np.array([isinstance(each, CreditSwap) for each in state.layout.listing.instruments])
-    return np.asarray(state.sensitivities.notionals * is_swap[:, None])
+    return np.asarray(state.sensitivities.notionals * state.layout.listing.is_swap[:, None])
 
 
 def _books(state: State) -> tuple[Array, Array, Array]:

@@ -1,8 +1,8 @@
 """Running one path with everything kept, as tidy tables."""
 
-from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -11,7 +11,7 @@ from ....kernel.randomness import Streams
 from ....markets import Record, Shock
 from ....markets.engine.layout.layout import Layout
 from ... import cautions
-from ...display.wording import listed
+from ...display.shocks import shock_in_words
 from ...scenario.recording import Recording
 from ...scenario.scenario import Scenario
 from ..tallies import PathTables
@@ -55,10 +55,7 @@ def described(scenario: Scenario, path: int) -> dict[str, Any]:
         "seed": scenario.settings.seed,
         "date": str(scenario.layout.calendar.date),
         "days": scenario.market.days,
-        "shocks": [
-            {"day": shock.day, "what": _in_words(shock), "fails": _names(shock) if shock.default else []}
-            for shock in scenario.market.shocks
-        ],
+        "shocks": [_described_shock(shock) for shock in scenario.market.shocks],
     }
 
 
@@ -106,26 +103,10 @@ def _events(
     return pd.DataFrame(rows, columns=_EVENT_COLUMNS).sort_values("day", kind="stable", ignore_index=True)
 
 
-def _names(shock: Shock) -> list[str]:
-    return [shock.name] if isinstance(shock.name, str) else list(shock.name)
-
-
-def _in_words(shock: Shock) -> str:
-    names = _names(shock)
-    whom = "every name" if names == ["*"] else names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
-    return f"{listed(list(_moves(shock)))} for {whom}"
-
-
-def _moves(shock: Shock) -> Iterator[str]:
-    if shock.default:
-        yield "a default"
-    if shock.spread_multiple is not None:
-        yield f"spreads times {shock.spread_multiple:g}"
-    if shock.spread_bp is not None:
-        yield f"{shock.spread_bp:+g} bp on spreads"
-    if shock.hazard:
-        yield f"{shock.hazard:+g} on the hazard"
-    if shock.share_return:
-        yield f"a share return of {shock.share_return:.0%}"
-    if shock.doubt:
-        yield f"doubt of {shock.doubt:g}"
+def _described_shock(shock: Shock) -> dict[str, Any]:
+    names = list(shock._listed)
+    return {
+        "day": shock.day,
+        "what": shock_in_words(attrs.asdict(shock), names),
+        "fails": names if shock.default else [],
+    }

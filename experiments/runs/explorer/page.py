@@ -1,6 +1,7 @@
 """The explorer: a path's tables as one page, with Plotly inside it."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
@@ -23,12 +24,14 @@ _MOST_TRADES = 30_000
 _RINGS = ("CCP", "dealer", "member", "client")
 _AGENT_FIGURES = ("cash", "margin_posted", "equity", "borrowed", "shortfall", *CALLS)
 _LINK_FIGURES = ("notional", "value", "exposure", "call")
+_WRAPPED = re.compile(
+    r"(?P<licence>/\*\*[^/]*/\s*)\(\s*function\(root, factory\).{0,400}?=> \{(?P<body>.*)return Plotly;\s*\}\)\);\s*",
+    re.DOTALL,
+)
 
 
 def explorer_page(tables: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any], note: str = "") -> str:
     """`manifest` is that of `following.described`, and `note` says which path this is."""
-    from plotly.offline import get_plotlyjs
-
     view = _View(tables, manifest)
     data = view.data()
     script = files("creditsim.experiments").joinpath("templates/explorer.js").read_text(encoding="utf-8")
@@ -38,9 +41,18 @@ def explorer_page(tables: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any
         notes=[note, *view.left_out],
         currency=manifest["currency"],
         data=data,
-        plotly=Markup(get_plotlyjs()),
+        plotly=Markup(_plotly()),
         script=Markup(script),
     )
+
+
+def _plotly() -> str:
+    """Plotly's script, less any wrapper for module loaders, which makes a browser parse its 5 MB once more."""
+    from plotly.offline import get_plotlyjs
+
+    script = get_plotlyjs()
+    parts = _WRAPPED.fullmatch(script)
+    return parts["licence"] + parts["body"] if parts else script
 
 
 def path_title(manifest: Mapping[str, Any]) -> str:

@@ -57,6 +57,12 @@ def read_inputs(folder: Path, manifest: Mapping[str, Any]) -> dict[str, bytes]:
     return files
 
 
+def read_page(path: Path, manifest: Mapping[str, Any]) -> str | None:
+    """None if it has been removed or changed. A page holds no result that cannot be had again."""
+    data = path.read_bytes() if path.is_file() else b""
+    return data.decode() if checksum(data) == manifest.get("checksums", {}).get(path.name) else None
+
+
 def read_tables(folder: Path, manifest: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     if not manifest["complete"]:
         raise InputError(f"the run in {folder} did not finish; give the same command again with --resume")

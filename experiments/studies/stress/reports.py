@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...display.pages import Headline, PageTable, Picture, page
+from ...display.shocks import moves_in_words
 from ...display.style import axes_or_new, fill, literal, look, money, styled
-from ...display.wording import MEANINGS, label_of, percent, rounded, short
+from ...display.wording import MEANINGS, label_of, listed, percent, rounded, short
 from ...runs.figures import ZERO_NOTE, chance_text
 from ...runs.report import run_facts, versions
 from ...runs.tails import is_amount
@@ -21,14 +22,6 @@ if TYPE_CHECKING:
 
 _AGENTS_DRAWN = 16
 _AGENTS_LISTED = 60
-_MOVES = {
-    "spread_multiple": "spread times {}",
-    "spread_bp": "{} bp on the spread",
-    "hazard": "{} on the hazard",
-    "share_return": "share return of {}",
-    "doubt": "doubt of {}",
-}
-_NAMES_LISTED = 8
 _AGENTS_HEADLINED = 3
 
 
@@ -46,21 +39,6 @@ def _plot_curve(found: ReverseStress) -> Axes:
     ax.set_ylabel(f"Chance that {literal(question['until'])} > {rounded(question['above'])} (%)")
     ax.margins(x=0.01)
     return ax
-
-
-def _moves(shock: dict[Any, Any]) -> str:
-    moves = [
-        wording.format(rounded(shock[size]))
-        for size, wording in _MOVES.items()
-        if shock[size] != (size == "spread_multiple")
-    ]
-    return ", ".join([*["defaults"] * shock["default"], *moves]) or "nothing"
-
-
-def _names(text: str) -> str:
-    names = text.split("; ")
-    more = f" and {len(names) - _NAMES_LISTED} more" if len(names) > _NAMES_LISTED else ""
-    return ", ".join(names[:_NAMES_LISTED]) + more
 
 
 def _reverse_headlines(found: ReverseStress) -> list[Headline]:
@@ -89,7 +67,7 @@ def reverse_report(found: ReverseStress) -> str:
         f"The shocks at {scale}",
         ["Day", "Names", "What happens"],
         [
-            [str(row["day"]), _names(row["name"]), _moves(row)]
+            [str(row["day"]), listed(row["name"].split("; ")), moves_in_words(row)]
             for row in found.tables["shocks"].to_dict("records")
         ],
         labels=3,

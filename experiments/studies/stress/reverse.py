@@ -14,8 +14,9 @@ from ....kernel import InputError, checks
 from ....kernel.arrays import Mask
 from ....markets import Market, Shock
 from ... import cautions
-from ...display.wording import percent
-from ...runs.results import Tables
+from ...display.shocks import shock_in_words
+from ...display.wording import listed, percent
+from ...runs.results import Tables, is_antithetic
 from ...runs.runner import Execution, carried_out, configured, describe, resumed
 from ...runs.tails import Probability, labelled
 from ...scenario.questions import ReverseSettings, asked
@@ -30,6 +31,7 @@ _LEAST_SHARE = 1e-4
 # An end of the interval is sought to this share of its distance from the scale.
 _BOUND_TOLERANCE = 0.2
 _SCALES_NAMED = 4
+_SHOCKS_NAMED = 3
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -75,12 +77,26 @@ class ReverseStress(Tables):
                 f" More paths might, from a scale of {self.low:.3g}." if self.low < question["limit"] else ""
             )
             return f"No scale tried, up to the limit of {question['limit']:g}, is one at which {goal}.{doubt}"
-        found = f"At {self.scale:.3g} times the shocks, {goal}."
+        return f"At {self.scale:.3g} times the shocks, {goal}. {self._shocks_in_words()} {self._interval_in_words()}"
+
+    def _shocks_in_words(self) -> str:
+        texts = [
+            f"{shock_in_words(row, row['name'].split('; '))} on day {row['day']}"
+            for row in self.tables["shocks"].to_dict("records")
+        ]
+        return f"That is {listed(texts, _SHOCKS_NAMED)}."
+
+    def _interval_in_words(self) -> str:
         if math.isnan(self.low):
-            return f"{found} The paths are not independent, so the scale has no interval."
-        if math.isinf(self.high):
-            return f"{found} The scale is at least {self.low:.3g}, and these paths give it no upper bound."
-        return f"{found} The scale's 95% interval is {self.low:.3g} to {self.high:.3g}."
+            return "The paths are not independent, so the scale has no interval."
+        if math.isfinite(self.high):
+            return f"The scale's 95% interval is {self.low:.3g} to {self.high:.3g}."
+        # Even if all of n paths break, the chance is surely above only 0.025 ** (1 / n).
+        probability = self.manifest["study"]["probability"]
+        fewest = math.ceil(math.log(0.025) / math.log(probability)) if probability < 1 else 0
+        fewest *= 2 if is_antithetic(self.manifest) else 1
+        cure = f" That takes at least {fewest:,} paths." if self.manifest["paths"] < fewest else ""
+        return f"The scale is at least {self.low:.3g}, and these paths give it no upper bound.{cure}"
 
     def __repr__(self) -> str:
         return self.verdict

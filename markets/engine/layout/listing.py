@@ -92,6 +92,7 @@ class Listing:
         self.pools = Pools(pooled, columns, self.risk_factors.name_of)
         self._accrued: dict[tuple[int, float], float] = {}
         self.on_credit = np.array([not claim.depends_on_share for claim in self.claims], dtype=bool)
+        self.is_swap = np.array([isinstance(each, CreditSwap) for each in distinct], dtype=bool)
         self.unit_notionals = np.ones(len(distinct))
         for name, column in self.column.items():
             with checks.located(f"contract {name!r}"):

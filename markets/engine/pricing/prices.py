@@ -10,13 +10,13 @@ from ....instruments import CDS
 from ....kernel import Claim, Model, Paths
 from ....kernel.arrays import Array, Indices, Mask, Values, read_only
 from ....kernel.calibration.multiples import LEAST_MULTIPLE, MOST_MULTIPLE, fitted_multiple
+from ....kernel.calibration.multiplied_spread import MultipliedSpread
 from ....kernel.dates import DAYS_A_YEAR
 from ....kernel.models.model import with_multiple
 from ....kernel.randomness import Streams
-from ....kernel.rules.risk_neutral import Legs
 from ....kernel.valuation.expected import Valuer
 from ....kernel.valuation.histories import History
-from ....kernel.valuation.multiplied import Multiplied, MultipliedClaims
+from ....kernel.valuation.multiplied import Multiplied
 from ....kernel.valuation.payouts import DefaultAt, paid_by
 from ...terms.sources import PathRequest
 from ..balances.ledger import EVERY_PATH, Flow
@@ -46,19 +46,13 @@ class _NameOnDay:
     def __init__(self, valuer: Valuer, model: Model, benchmark: CDS, flat: bool) -> None:
         self.model = model
         self._valuer = valuer
-        self._benchmark = benchmark
+        self.spread = MultipliedSpread(benchmark, model, flat)
         self._flat = flat
-        self._spreads: dict[bytes, Array] = {}
         self._first_values: tuple[Values, Array] | None = None
 
     @cached_property
     def _contracts(self) -> Multiplied:
         return Multiplied(self._valuer, self.model, self._flat)
-
-    @cached_property
-    def _legs(self) -> MultipliedClaims:
-        terms = self._benchmark.swap_terms(self.model)
-        return MultipliedClaims([terms.protection, terms.annuity], self.model, self._flat)
 
     def values(self, multiple: Values) -> Array:
         """The first answer is kept: it is for the day's marks, from which every search and slope starts."""
@@ -66,22 +60,6 @@ class _NameOnDay:
             self._first_values = np.copy(multiple), self._contracts.values(multiple)
         first, values = self._first_values
         return values if np.array_equal(first, multiple) else self._contracts.values(multiple)
-
-    def spread(self, multiple: Values) -> Array:
-        multiple = np.asarray(1.0 if np.all(multiple == 1) else multiple, dtype=float)
-        if (key := multiple.tobytes()) not in self._spreads:
-            self._spreads[key] = self._par_spread(multiple)
-        return self._spreads[key]
-
-    def _par_spread(self, multiple: Array) -> Array:
-        model, law = self.model, self.model.default
-        if law.is_piecewise_flat and not (law.knots > model.time).any():
-            # Under a level hazard, the benchmark's premium offsets its expected loss at every instant.
-            hazard = law.hazard_rate(np.array([self._benchmark.maturity]))[..., 0]
-            return np.asarray((1 - model.recovery) * hazard * multiple)
-        legs = self._legs.values(multiple)
-        # A continuous premium has nothing accrued.
-        return np.asarray(Legs(legs[..., 0], legs[..., 1], 0.0, 1.0).par_spread())
 
 
 class _Flows:

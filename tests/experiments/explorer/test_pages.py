@@ -35,7 +35,22 @@ def test_a_run_links_to_its_middle_path_and_its_worst(tmp_path, paths):
                 again.funding.query("agent == @agent['name']").cash, rel=1e-6
             )
             assert agent["why"] == again.why(agent["name"]).splitlines()
-    assert "Explore" not in Result.load(folder).report()
+    assert Result.load(folder).report() == result.report()
+
+
+def test_explorers_go_with_a_result_that_is_saved_again_unless_they_were_damaged(tmp_path):
+    run(chain(), paths=2, out=tmp_path / "first", explore=True)
+    (tmp_path / "first/explorer-typical.html").write_text("cut short")
+    report = Result.load(tmp_path / "first").save(tmp_path / "second")
+    (page,) = (tmp_path / "second").glob("explorer-*")
+    assert page.read_bytes() == (tmp_path / "first/explorer-worst.html").read_bytes()
+    assert re.findall(r"Explore the (\w+)", report.read_text("utf-8")) == ["worst"]
+
+
+def test_plotly_is_embedded_with_its_licence_and_without_its_wrapper():
+    script = page._plotly()
+    assert "Licensed under the MIT license" in script[:200]
+    assert "function(root, factory)" not in script[:1000]
 
 
 def test_a_page_that_would_be_too_large_keeps_the_failures_and_says_what_it_drops(monkeypatch):

@@ -78,10 +78,15 @@ def test_long_tables_are_folded_and_empty_ones_left_out():
     assert found == [(" open", "of 3"), ("", "of 30")]
 
 
-def test_a_comparison_opens_with_the_policy_that_differs_most():
+def test_a_comparison_opens_with_every_policy_or_the_one_that_differs_most():
     policies = {"mild": pair(1e11), "near": pair(1e11, 0.011), "harsh": pair(1e11, 0.02)}
     text = story(compare(policies, paths=2).report())
-    assert "Peak cash call: 48.7bn under “mild”, and 95.1bn under “harsh”, which differs most." in text
+    assert re.search(
+        r"Peak cash call: 48.7bn under “mild”, 53\.\dbn under “near” and 95.1bn under “harsh”\.", text
+    )
+    policies |= dict.fromkeys("abc", policies["near"])
+    text = story(compare(policies, paths=2).report())
+    assert "Peak cash call: 48.7bn under “mild” and 95.1bn under “harsh”, which differs most." in text
 
 
 def test_a_sweep_of_three_fields_names_the_one_that_matters(tmp_path):

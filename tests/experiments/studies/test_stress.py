@@ -63,6 +63,16 @@ def test_the_scale_at_which_a_call_exceeds_the_cash():
     assert found.outcome == "found"
     assert found.low <= exact <= found.scale <= found.high <= exact * 1.001
     assert found.tables["shocks"].hazard[0] == pytest.approx(0.01 * found.scale)
+    assert f"That is +{0.01 * found.scale:.4g} on the hazard for firm on day 1." in found.verdict
+
+
+def test_the_verdict_says_how_many_paths_an_upper_bound_takes():
+    def found(paths):
+        market = pair(Shock(1, "firm", hazard=0.01))
+        return reverse_stress(market, "agent_defaults", paths=paths, steps=1, tolerance=0.5)
+
+    assert found(5).verdict.endswith("no upper bound. That takes at least 6 paths.")
+    assert math.isfinite(found(6).high)
 
 
 def test_the_interval_holds_the_true_scale_and_narrows_with_paths():

@@ -222,6 +222,19 @@ def test_plots_draw_what_is_asked_on_the_axes_given():
         assert line.get_xydata().tolist() == [[10, grid[0, 0]], [20, grid[0, 1]]]
 
 
+def test_a_comparison_takes_some_of_the_policies_in_the_order_given(tmp_path):
+    policies = "[policies.a]\n[policies.b]\n[policies.safe]\nagents.bank.hazard = 0\n"
+    file = scenario_file(tmp_path, SMALL + policies)
+    options = ["--paths", 32, "--jobs", 1, "--out", tmp_path / "out"]
+    assert "name each once" in command("compare", file, "--policy", "a", "--policy", "a", *options)[2]
+    assert "name only one" in command("compare", file, file, "--policy", "a", *options)[2]
+    assert "did you mean 'safe'" in command("compare", file, "--policy", "a", "--policy", "saf", *options)[2]
+    assert command("compare", file, "--policy", "safe", "--policy", "a", *options)[0] == 0
+    failures = x.Comparison.load(tmp_path / "out").summary.query("metric == 'exogenous_defaults'")
+    assert dict(zip(failures.policy, failures["mean"] > 0, strict=True)) == {"safe": False, "a": True}
+    assert failures.policy.tolist() == ["safe", "a"]
+
+
 def test_a_sweep_takes_a_policy(tmp_path):
     file = scenario_file(tmp_path, SMALL + "[policies.safe]\nagents.bank.hazard = 0\n")
     options = ["--vary", "market.days=29,30", "--paths", 32, "--jobs", 1, "--out", tmp_path / "out"]
