@@ -142,6 +142,10 @@ def read_agents(
     A column `clears_through` lists members, first choice first, with semicolons between them.
     The options `unit`, `decimal`, `day_first` and `sheet` may be given beside those fields.
     """
+    if not (isinstance(kind, type) and issubclass(kind, Agent)):
+        raise InputError(
+            f"kind is {checks.shown(kind)}; give a class of agent, such as creditsim.agents.Dealer"
+        )
     options = {
         key: shared.pop(key) for key in arguments(TableFormat) if key in shared and key not in arguments(kind)
     }

@@ -143,6 +143,8 @@ def test_the_options_of_one_reader():
     found = liquidity_indicators(panel, relative=True, day_first=True)
     assert (found.date[0].date(), found.width[0]) == (dt.date(2024, 4, 3), 0.2)
     assert read_agents(pd.DataFrame({"name": ["a"]}), Investor, cash=3) == [Investor("a", cash=3)]
+    with pytest.raises(k.InputError, match="kind is 'Investor'; give a class"):
+        read_agents(pd.DataFrame({"name": ["a"]}), "Investor")
     trades = pd.DataFrame({"buyer": ["BANK"], "seller": "b", "contract": "c", "size": 1, "clearing": "ccp"})
     (trade,) = read_trades(trades, known={"buyer": ["Bank"]})
     assert (trade.buyer, trade.clearing) == ("Bank", "ccp")

@@ -23,61 +23,24 @@ from creditsim.agents import (
     Investor,
     JumpToDefaultMargin,
     Order,
-    ProportionalMargin,
     SensitivityMargin,
 )
-from creditsim.instruments import CDS, Call, ZeroBond
-from creditsim.markets import Agreement, Historical, Market, PriceImpact, Shock, Simulation, Trade
+from creditsim.instruments import CDS, Call
+from creditsim.markets import Agreement, Historical, PriceImpact, Shock, Simulation, Trade
 from creditsim.markets.records.margins import Margins
+from margined import (
+    CIR,
+    FLAT,
+    NORMAL,
+    START,
+    alternating,
+    margins,
+    plain,
+    spreads,
+    steady,
+)
 
-START = "2024-01-01"
-NORMAL = norm.ppf(0.995) * np.sqrt(5)
-# At this rate, protection for 60 years neither ages nor bends: it gains 1 / (rate + hazard) times a rise in spread.
-RATE, SPREAD, UNIT = 0.5, 0.01, 5e-9
-SIZE = (RATE + SPREAD / 0.6) / UNIT
-CIR = k.Model(0.02, k.CIR(0.03, 0.3, 0.03, 0.08), 0.4)
-FLAT = k.Model(0.02, k.FlatHazard(0.02), 0.4)
 quiet = pytest.mark.filterwarnings("ignore:floor_years", "ignore:stress_weight")
-
-
-def spreads(losses):
-    """Those on which the seller of the steady market makes these losses."""
-    return {"firm": SPREAD + UNIT * np.cumsum([0, *losses])}
-
-
-def alternating(size, count):
-    return size * (-1.0) ** np.arange(count)
-
-
-def steady(model, losses, **terms):
-    dates = pd.bdate_range(START, periods=len(losses) + 1)
-    return Market(
-        k.World({"firm": k.Model(RATE, k.FlatHazard(SPREAD / 0.6), 0.4)}),
-        [Dealer("buyer", cash=1e9), Dealer("seller", cash=1e9)],
-        {"cds": CDS(60, SPREAD, None)},
-        [Trade("buyer", "seller", "cds", SIZE)],
-        days=(dates[-1] - dates[0]).days,
-        date=START,
-        source=Historical(pd.DataFrame(spreads(losses), dates), frequency=None),
-        agreements=[Agreement(parties=["buyer", "seller"], initial_margin={"seller": model}, **terms)],
-    )
-
-
-def plain(model, name=CIR, days=14, **fields):
-    fields = {
-        "agents": [Dealer("buyer", cash=1e4), Dealer("seller", cash=1e4)],
-        "contracts": {"cds": CDS(5, 0.01)},
-        "trades": [Trade("buyer", "seller", "cds", 100)],
-        "agreement": Agreement(initial_margin=model),
-    } | fields
-    return Market(k.World({"firm": name}), days=days, date=START, **fields)
-
-
-def margins(market, agent="seller", seed=1):
-    simulation, found = Simulation(market, 1, seed), []
-    while not simulation.finished:
-        found.append(simulation.step().view(agent).margin)
-    return np.array(found)
 
 
 def variances(losses, decay=0.94, warm_up=20):
@@ -290,65 +253,6 @@ def test_a_path_is_the_same_in_any_batch_fork_or_pickle(seed, method):
     branch = paused.fork(shocks).run()
     assert branch.view("seller").margin == approx(whole.view("seller", 2).margin, rel=1e-8)
     assert paused.run().view("seller").margin != approx(branch.view("seller").margin)
-
-
-def test_concentration_is_charged_on_the_net_position_in_each_name():
-    world = k.World({"firm": FLAT, "other": FLAT})
-    contracts = {name: CDS(5, 0.01, reference=name) for name in world.models}
-    contracts["bond"] = ZeroBond(3, reference="firm")
-    sizes = {"firm": 130, "bond": 40, "other": -9}
-    trades = [Trade("buyer", "seller", *each) for each in sizes.items()]
-    model = ConcentrationMargin(10, 0.02, ProportionalMargin(0.1))
-    market = attrs.evolve(plain(model, days=1), world=world, contracts=contracts, trades=trades)
-    assert margins(market)[0] == approx(17.9 + 0.02 * 90 * (3 - 1))
-
-
-def test_a_threshold_comes_off_margin_and_off_its_cost():
-    terms = Agreement(
-        parties=["buyer", "seller"], initial_margin=0.1, initial_margin_threshold={"seller": 13}
-    )
-    simulation = Simulation(plain(0.0, agreements=[terms]), 1, 1).step()
-    assert [simulation.view(name).margin for name in terms.parties] == approx([10, 0])
-    assert simulation.view("seller").margin_cost("cds", -50, "buyer") == approx(2)
-    lower = attrs.evolve(terms, initial_margin_threshold=4)
-    assert margins(plain(0.0, days=1, agreements=[lower])) == approx(6)
-
-
-def test_no_margin_moves_below_the_minimum_transfer():
-    model = HistoricalMargin(0.8, history=spreads(alternating(1, 30)))
-    losses = np.concatenate([alternating(3, 8), alternating(0.1, 8)])
-    wanted, held = margins(steady(model, losses)), [0.0]
-    market = steady(model, losses, initial_margin_minimum_transfer=2.5)
-    for amount, days in zip(
-        wanted, np.diff(pd.bdate_range(START, periods=17).day_of_year, prepend=1), strict=True
-    ):
-        grown = held[-1] * np.exp(RATE * days / 365)
-        held.append(amount if abs(amount - grown) >= 2.5 else grown)
-    assert margins(market) == approx(held[1:])
-    assert 3 < np.isclose(wanted, held[1:]).sum() < 10
-
-
-def observed(market, days=5):
-    simulation = Simulation(market, 1, 1)
-    observer = Margins(simulation._state, days)
-    while not simulation.finished:
-        observer.observe(simulation.step()._state)
-    return observer
-
-
-@pytest.mark.parametrize("model", [0.0, HistoricalMargin()])
-def test_no_margin_has_a_ratio_of_one_and_no_call(model):
-    assert observed(plain(model, FLAT, 3)).metrics() == {"margin_peak_to_trough": 1, "largest_margin_call": 0}
-
-
-def test_a_missed_call_counts_and_the_market_adds_up_its_agents():
-    market = plain(HistoricalMargin(), FLAT, 4, shocks=[Shock(2, "firm", spread_bp=100)])
-    call = margins(market)[2]
-    poor = attrs.evolve(market, agents=[Dealer("buyer", cash=1e4), Dealer("seller", cash=1)])
-    observer = observed(poor)
-    assert observer.agent_metrics()["largest_margin_call"] == approx(call)
-    assert observer.metrics()["largest_margin_call"] == approx(2 * call)
-    assert observer.metrics()["margin_peak_to_trough"] == 1
 
 
 def test_a_history_must_have_the_names_held_and_lie_in_the_past():

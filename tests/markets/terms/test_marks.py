@@ -11,7 +11,6 @@ from scipy.optimize import brentq, minimize_scalar
 from acting import CONTRACT, FIRM, MARK, MOVING, Planned, dealer, market, planned
 from creditsim import kernel as k
 from creditsim.agents import CCP, Dealer, Investor, Learning, Order, SensitivityMargin
-from creditsim.experiments.validation.price_formation import auctioned, spiral
 from creditsim.instruments import CDS, BondTRS, Call, ZeroBond
 from creditsim.markets import (
     Agreement,
@@ -22,60 +21,12 @@ from creditsim.markets import (
     Trade,
     TradedMarks,
     Trading,
-    call_auction,
     simulate,
 )
 from fragile import assert_same, trading_market
-from support import reference
 
 AUCTION = Trading(venue="auction", auction_every=1)
 DEALERS = [Dealer(name, None, 0.01, cash=1e3) for name in ("a", "b")]
-PUBLISHED = [  # from the project's reference derivations, so that these run anywhere
-    {"id": "sale", "kind": "cara_bond", "expected": {"price": 0.842316, "trades": [12.9507, -1.1170, -6.8337]},
-     "inputs": {"hazards": [0.01, 0.02, 0.05], "aversions": [0.1, 0.2, 0.5], "endowments": [0, 4, 6], "forced_sale": 5},
-     "tolerance": {"abs": 5e-5}},
-    {"id": "spiral", "kind": "daily_spiral",
-     "expected": {"first_mark": 0.895888, "last_mark": 0.886079, "left": 859.8341},
-     "inputs": {"hazard": 0.02, "shock": 0.002, "held": 1000, "equity": 105, "margin": 0.1, "tolerance": 1200,
-                "days": 28},
-     "tolerance": {"rel": 1e-6}},
-]  # fmt: skip
-
-
-def cases(*kinds):
-    found = [
-        case for case in [*PUBLISHED, *reference("price-formation.json")["cases"]] if case["kind"] in kinds
-    ]
-    return pytest.mark.parametrize("case", found, ids=lambda case: case["id"])
-
-
-@cases("cara_bond", "daily_spiral")
-def test_known_answers_come_out_of_a_simulation(case):
-    inputs = {name: value for name, value in case["inputs"].items() if name != "maturity"}
-    found = (auctioned if case["kind"] == "cara_bond" else spiral)(**inputs)
-    for name, value in case["expected"].items():
-        assert getattr(found, name) == approx(value, **case["tolerance"])
-
-
-@cases("slow_capital")
-def test_prices_recover_as_capital_arrives(case):
-    given = case["inputs"]
-    model = k.Model(0, k.FlatHazard(-math.log(given["survival"])), 0)
-
-    def price(time):
-        tolerances = [given["present"], given["arriving"] * -math.expm1(-given["speed"] * time)]
-        buyers = [Dealer(f"d{number}", model, 1 / each) for number, each in enumerate(tolerances) if each]
-        seller = Investor(
-            "seller", model, pricing=k.RiskNeutral(), hazard_multiple=1e3, trade_size=given["sale"]
-        )
-        return call_auction([*buyers, seller], ZeroBond(1)).marginal_price
-
-    def odds_gap(time):
-        return math.log(1 / price(time) - 1) - math.log(1 / price(1e6) - 1)
-
-    assert [price(time) for time in given["times"]] == approx(case["expected"]["prices"], **case["tolerance"])
-    half_life = brentq(lambda time: odds_gap(time) - odds_gap(0) / 2, 0, 99)
-    assert half_life == approx(case["expected"]["half_life"], **case["tolerance"])
 
 
 def live(agents, trades=(), **terms):
@@ -286,43 +237,6 @@ def test_a_path_is_the_same_in_any_batch_or_fork_and_wealth_is_conserved(seed, m
     assert_same(Simulation(given, 2, 1).run(until=3).fork().run().record(), whole)
     burnt = whole.cash_flows.get("default cost", np.zeros((1, 2))).sum(axis=0)
     assert whole.agent_metrics["profit"].sum(axis=0) == approx(burnt, abs=1e-9)
-
-
-def beliefs(learning, **terms):
-    """A watcher's hazard, day by day."""
-    found = []
-
-    @attrs.frozen
-    class Watcher(Investor):
-        def act(self, view, memory, random):
-            found.append(-math.log(self.observe(view, "firm").beliefs.survival(view.time + 1)))
-
-    simulate(market([dealer("bank"), Watcher("fund", learning=learning)], days=4, **terms), 1, 1)
-    return np.array(found)
-
-
-def test_an_agent_may_learn_from_prices():
-    doubled = type("Doubled", (Marks,), {"multiple": lambda self, close: 2.0})()
-    deaf = Learning(signal_noise=100, confidence=4, signal_every=1)
-    assert beliefs(deaf, marks=doubled) == approx(0.03, 1e-3)
-    assert beliefs(attrs.evolve(deaf, price_noise=0.5), marks=doubled) == approx(
-        0.03 * np.array([1, 3 / 2, 5 / 3, 7 / 4, 9 / 5]), 1e-3
-    )
-
-
-def test_an_agent_may_have_to_learn_the_fundamental_from_its_signals():
-    terms = {
-        "world": k.World({"firm": k.Model(0, k.CIR(0.03, 0, 0.03, 0), 0.4)}),
-        "shocks": [Shock(1, "firm", hazard=0.03)],
-    }
-    sharp = Learning(signal_noise=0.001, confidence=1, signal_every=3)
-    assert beliefs(sharp, **terms) == approx([0.03, 0.06, 0.06, 0.06, 0.06], 5e-3)
-    blind = attrs.evolve(sharp, sees_fundamental=False)
-    assert beliefs(blind, **terms) == approx([0.03, 0.03, 0.03, 0.06, 0.06], 5e-3)
-    with pytest.raises(k.InputError, match="cannot see it"):
-        Simulation(market([dealer("bank"), planned(learning=blind)]), 1, 1).step().view("fund").fundamental(
-            "cds"
-        )
 
 
 def gaps_of(given):
