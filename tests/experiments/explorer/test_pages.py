@@ -64,6 +64,12 @@ def test_a_page_that_would_be_too_large_keeps_the_failures_and_says_what_it_drop
     assert "Shown: 2 of 3 agents" in html
 
 
+def test_adding_explorers_keeps_the_parquet_files(tmp_path):
+    run(chain(), paths=2, out=tmp_path, parquet=True)
+    run(chain(), paths=2, out=tmp_path, resume=True, explore=True)
+    assert {"paths.parquet", "explorer-worst.html"} <= {each.name for each in tmp_path.iterdir()}
+
+
 def test_resuming_a_finished_run_adds_its_explorers_and_keeps_them(tmp_path):
     for options, count in (({}, 0), ({"explore": True}, 2), ({"parquet": True}, 2)):
         run(chain(), paths=2, out=tmp_path, resume=True, **options)

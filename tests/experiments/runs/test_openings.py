@@ -3,6 +3,7 @@
 import html
 import re
 
+import attrs
 import pytest
 
 from creditsim import kernel as k
@@ -87,6 +88,16 @@ def test_a_comparison_opens_with_every_policy_or_the_one_that_differs_most():
     policies |= dict.fromkeys("abc", policies["near"])
     text = story(compare(policies, paths=2).report())
     assert "Peak cash call: 48.7bn under “mild” and 95.1bn under “harsh”, which differs most." in text
+
+
+def test_a_comparison_says_which_gaps_may_be_chance():
+    def risky(hazard):
+        agents = [Dealer("bank", cash=1e11, hazard=hazard), Investor("fund", cash=1e11)]
+        return attrs.evolve(pair(1e11), agents=agents)
+
+    # In two days, these hazards fail the bank on 42%, 48% and all of the paths.
+    found = compare({"first": risky(100), "close": risky(120), "far": risky(1000)}, paths=32, seed=1)
+    assert "“far”. For “close”, the gap to the first is within two standard errors." in story(found.report())
 
 
 def test_a_sweep_of_three_fields_names_the_one_that_matters(tmp_path):
