@@ -8,6 +8,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
+import explorer
 import growth
 import studies
 import versus_mesa
@@ -27,6 +28,7 @@ GROUPS = {
     "portfolios": versus_portfolios.rows,
     "papers": versus_papers.rows,
     "studies": studies.rows,
+    "explorer": explorer.rows,
     "workers": growth.worker_rows,
     "trading-workers": growth.trading_worker_rows,
     "growth": growth.rows,

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .runs.results import Result
 
 _AGENTS_SHOWN = 16
+# More such bands hide one another.
+_MOST_WITH_PERCENTILES = 3
 _LONGEST_IN_THREE_COLUMNS = 18
 
 
@@ -29,9 +31,8 @@ def _note_if_empty(ax: Axes, values: ArrayLike, note: str) -> None:
 def _bands(ax: Axes, series: pd.DataFrame, quantity: str, scale: float = 1.0) -> None:
     """Each subject's mean, with two standard errors in a dark band and the 5th to 95th percentile in a light one."""
     lines, labels = [], []
-    for index, (subject, rows) in enumerate(
-        series[series.quantity == quantity].groupby("subject", sort=False)
-    ):
+    subjects = series[series.quantity == quantity].groupby("subject", sort=False)
+    for index, (subject, rows) in enumerate(subjects):
         style, mean, error = look(index), rows["mean"] * scale, 2 * scale * rows.standard_error
         lines += ax.plot(rows.day, mean, **style)
         labels.append(literal(subject))
@@ -43,9 +44,10 @@ def _bands(ax: Axes, series: pd.DataFrame, quantity: str, scale: float = 1.0) ->
             alpha=0.35,
             linewidth=0,
         )
-        ax.fill_between(
-            rows.day, rows.p05 * scale, rows.p95 * scale, color=style["color"], alpha=0.12, linewidth=0
-        )
+        if len(subjects) <= _MOST_WITH_PERCENTILES:
+            ax.fill_between(
+                rows.day, rows.p05 * scale, rows.p95 * scale, color=style["color"], alpha=0.12, linewidth=0
+            )
     if labels != ["market"]:
         columns = 3 if max(map(len, labels), default=0) <= _LONGEST_IN_THREE_COLUMNS else 2
         ax.legend(lines, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns)
@@ -76,10 +78,25 @@ def traded_spreads(result: Result, ax: Axes | None = None) -> Axes:
     ax, series = axes_or_new(ax), _of_live_marks(result, "fundamental_spread")
     kinds = {"spread": "traded", "fundamental_spread": "fundamental"}
     rows = series[series.quantity.isin(kinds)]
-    rows = rows[rows.subject.isin(rows.subject.unique()[:3])].sort_values("subject", kind="stable")
-    _bands(
-        ax, rows.assign(subject=rows.subject + ", " + rows.quantity.map(kinds), quantity="both"), "both", 1e4
-    )
+    names = sorted(rows.subject.unique()[:3])
+    if len(names) == 1:
+        _bands(
+            ax,
+            rows.assign(subject=rows.subject + ", " + rows.quantity.map(kinds), quantity="both"),
+            "both",
+            1e4,
+        )
+    else:
+        # Bands would hide the gap, which is what matters here.
+        lines, labels = [], []
+        for quantity, dashes in zip(kinds, ("-", "--"), strict=True):
+            for index, name in enumerate(names):
+                own = rows[(rows.subject == name) & (rows.quantity == quantity)]
+                lines += ax.plot(own.day, 1e4 * own["mean"], dashes, color=look(index)["color"])
+                labels.append(f"{literal(name)}, {kinds[quantity]}")
+        ax.legend(lines, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+        ax.set_xlabel("Calendar days")
+        ax.margins(x=0)
     ax.set_ylabel("Five-year par spread (bp)")
     return ax
 
@@ -115,9 +132,10 @@ def collateral_calls(result: Result, ax: Axes | None = None) -> Axes:
 def defaults(result: Result, ax: Axes | None = None) -> Axes:
     """The chance that each agent fails, by cause, with two standard errors on the total."""
     ax = axes_or_new(ax)
-    totals = (
-        result.agents[result.agents.metric == "failed"].nlargest(_AGENTS_SHOWN, "mean").sort_values("agent")
-    )
+    totals = result.agents[result.agents.metric == "failed"].nlargest(_AGENTS_SHOWN, "mean")
+    if totals["mean"].any():
+        totals = totals[totals["mean"] > 0]
+    totals = totals.sort_values("agent")
     rows, left = np.arange(len(totals)), np.zeros(len(totals))
     for index, cause in enumerate(("exogenous", "illiquid", "insolvent")):
         means = result.agents[result.agents.metric == f"failed_{cause}"].set_index("agent")["mean"]
@@ -127,7 +145,7 @@ def defaults(result: Result, ax: Axes | None = None) -> Axes:
     _note_if_empty(ax, left, "No agent fails")
     ax.errorbar(left, rows, xerr=200 * totals.standard_error, fmt="none", ecolor="black", linewidth=1)
     ax.set_yticks(rows, [literal(name) for name in totals.agent])
-    ax.set(xlabel="Chance of default (%)", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+    ax.set(xlabel="Chance of default (%)", xlim=(0, None), ylim=(max(len(rows), 3) - 0.5, -0.5))
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     return ax
 

@@ -125,7 +125,9 @@ def suggestion(word: object, known: Iterable[object]) -> str:
         return f"did you mean {by_lower_case[nearest[0]]!r}?"
     if not words:
         return "none is defined"
-    return "choose from " + ", ".join(words[:20]) + (", ..." if len(words) > 20 else "")
+    has_commas = any("," in each for each in words)
+    texts = [repr(each) if has_commas else each for each in words[:20]]
+    return "choose from " + ", ".join(texts) + (", ..." if len(words) > 20 else "")
 
 
 def choice(name: str, value: Any, known: Iterable[object]) -> None:

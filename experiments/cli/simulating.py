@@ -167,6 +167,7 @@ def compare(
     ):
         found = comparison.compare(_to_compare(loaded, policy), **settings, **where)
     show_table(["metric", "policy", "mean", "difference", "standard error"], found.headline(), labels=2)
+    say(f"Differences are from {found.policies[0]!r}, path by path, and the standard errors are theirs.")
     level = tail_level(found.manifest["paths"])
     if found.summary.standard_error.notna().any():  # one history has no tails
         _show_tails(["tail of", "policy"], tail_header(level), found._tail_rows(level, in_words=False))

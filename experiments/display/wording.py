@@ -13,7 +13,7 @@ MEANINGS = {
     "missed_payments": "Due and not paid on the day",
     "collateral_calls": "Number of variation margin calls",
     "collateral_called": "Variation margin called",
-    "peak_cash_call": "Largest net outflow in a day, CCPs aside",
+    "peak_cash_call": "Largest net payment due in a day, CCPs aside",
     "initial_margin": "Initial margin locked up, on an average day",
     "default_fund": "Default funds, on an average day",
     "torn_up": "Notional that CCPs tear up",

@@ -48,7 +48,11 @@ def _failures(result: Result) -> str:
     cause = _CAUSES[str(paths[list(_CAUSES)].sum().idxmax())]
     where = "every path" if failing == len(paths) else f"{failing:,} of the {len(paths):,} paths"
     who = "Those that fail most often are" if len(names) > 1 else "The only one to fail is"
-    return f"An agent fails on {where}. {who} {listed(names)}. The commonest cause is {cause}."
+    count = paths.agent_defaults.sum() / failing
+    opening = f"An agent fails on {where}"
+    if count >= 2:
+        opening = f"Agents fail on {where}, {short(count)} of them on average"
+    return f"{opening}. {who} {listed(names)}. The commonest cause is {cause}."
 
 
 def _losses(result: Result) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import plots
 from ..display.pages import Link, PageTable, Picture, page
-from ..display.wording import MEANINGS, tailed
+from ..display.wording import MEANINGS, listed, short, tailed
 from .explorer.of_runs import PAGES
 from .figures import TAIL_NOTE, ZERO_NOTE, tail_cells, tail_header, tail_level
 from .openings import happens, run_headlines, run_story
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .results import Result
 
 _NO_ERRORS = "These paths share one history, so no table or chart here has standard errors."
-_BANDS = "Lines are means. Dark bands are two standard errors; light bands run from the 5th to the 95th percentile."
+_BANDS = "Lines are means, and bands two standard errors. Any lighter band runs from the 5th to the 95th percentile."
 TAIL_CAPTION = "Chances are on a logarithmic axis. A band is the exact 95% interval at each value."
 _AGENTS_LISTED, _SETS_LISTED, _PROFILES_SHOWN = 40, 10, 4
 _RULE_COLUMNS = {
@@ -83,25 +83,37 @@ def _scorecards(result: Result) -> Iterator[PageTable]:
     for fitted, (title, remark) in parts.items():
         rows = table[table.fitted == fitted].to_dict("records")
         sources = "; ".join(dict.fromkeys(row["source"] for row in rows if row["source"]))
-        note = f"{remark} {SCORECARD_NOTE}" + f" Sources: {sources}." * bool(sources)
+        others = dict.fromkeys(f"{row['paths']:,} of “{row['policy']}”" for row in rows if row["policy"])
+        note = f"{remark} {SCORECARD_NOTE}"
+        note += f" Some figures come from other paths: {listed(list(others))}." * bool(others)
+        note += f" Sources: {sources}." * bool(sources)
         yield PageTable(title, SCORECARD_HEADER, [scorecard_cells(row) for row in rows], note=note)
+
+
+def _varies(result: Result, metric: str) -> bool:
+    """Whether its tail is more than one point."""
+    return happens(result, metric) and result.paths[metric].map(short).nunique() > 1
 
 
 def _risks(result: Result) -> Iterator[Picture]:
     """Those that have something to show."""
     yield Picture.of("Spreads", f"Each name's spread had it survived. {_BANDS}", plots.spreads(result))
     if result.series["mean"][result.series.quantity == "exposure"].any():
-        yield Picture.of("Exposure", f"Summed over all netting sets. {_BANDS}", plots.exposure(result))
+        caption = (
+            f"What is owed over all netting sets, before and after that day's variation margin. {_BANDS}"
+        )
+        yield Picture.of("Exposure", caption, plots.exposure(result))
     if happens(result, "collateral_called"):
         yield Picture.of("Collateral calls", _BANDS, plots.collateral_calls(result))
-    if happens(result, "peak_cash_call"):
+    if _varies(result, "peak_cash_call"):
         yield Picture.of("Peak cash call", TAIL_CAPTION, plots.tail(result, "peak_cash_call"))
     if "funding" in result.tables:
         caption = "What agents who must pay are asked for, and what they lack. Means over the paths."
         yield Picture.of("Calls by kind", caption, plots.funding(result))
     if happens(result, "agent_defaults"):
-        yield Picture.of("Defaults", "By cause. Whiskers are two standard errors.", plots.defaults(result))
-    if happens(result, "credit_loss"):
+        caption = "The likeliest, by cause; agents.csv has all. Whiskers are two standard errors."
+        yield Picture.of("Defaults", caption, plots.defaults(result))
+    if _varies(result, "credit_loss"):
         yield Picture.of("Loss distribution", TAIL_CAPTION, plots.loss_distribution(result))
     if (result.tables["layers"]["mean"] > result._figures.rounding).any():
         yield Picture.of("Losses by layer", "Mean, with two standard errors.", plots.losses_by_layer(result))
@@ -109,7 +121,8 @@ def _risks(result: Result) -> Iterator[Picture]:
 
 def _profiles(result: Result) -> Iterator[Picture]:
     caption = (
-        "Owed to the first party at a close-out that day, after collateral. Bands are two standard errors."
+        "Owed to the first party at a close-out that day, less the collateral and initial margin that it held a "
+        "margin period earlier. Bands are two standard errors."
     )
     sizes = result.exposures.set_index("netting_set")[["potential", "negative"]].abs().max(axis=1)
     peaks = sizes.groupby("netting_set").max()
@@ -118,12 +131,9 @@ def _profiles(result: Result) -> Iterator[Picture]:
 
 
 def _price_formation(result: Result) -> Iterator[Picture]:
-    if (result.series.quantity == "fundamental_spread").any():
-        yield Picture.of(
-            "Traded and fundamental spread",
-            f"Of the first three names. {_BANDS}",
-            plots.traded_spreads(result),
-        )
+    if names := result.series.subject[result.series.quantity == "fundamental_spread"].nunique():
+        caption = _BANDS if names == 1 else "Means, for the first three names."
+        yield Picture.of("Traded and fundamental spread", caption, plots.traded_spreads(result))
         held = result.series["mean"][result.series.quantity == "dealer_inventory"]
         if held.abs().max() > 1e-9 * result.paths["volume"].mean():  # less is a venue's rounding
             caption = f"Bonds count as protection sold. {_BANDS}"

@@ -212,7 +212,8 @@ def run(
     )
     if explore and where.out and len(found._explorers) < len(PAGES):  # it was finished without them
         found = found._with_explorers(explorers(scenario, found.paths, {}, where.jobs, where.scheduler))
-        found.save(where.out, overwrite=True, parquet=Path(where.out, "summary.parquet").exists())
+        with folders.claimed(where.out, resume=True) as folder:
+            found.write(folder, parquet=(folder / "summary.parquet").exists())
     return attrs.evolve(found, scenario=scenario)
 
 

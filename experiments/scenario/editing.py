@@ -1,7 +1,7 @@
 """Changing fields of a scenario's document by dotted name."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,20 @@ def edited(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         with checks.located(field):
             _assign(copied, field, value.item() if isinstance(value, np.generic) else value)
     return copied
+
+
+def lost_fields(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings of parties that a change has left with only a type, as TOML's `agents.bank.type = ...` does."""
+    for section in ("agents", "groups", "ccps"):
+        for name, table in before.get(section, {}).items():
+            changed = after.get(section)
+            left = changed.get(name) if isinstance(changed, Mapping) else None
+            lost = [key for key in table if key != "type"]
+            if lost and isinstance(left, Mapping) and list(left) == ["type"]:
+                yield (
+                    f"{section}.{name} is replaced by a table with only a type, so it loses {', '.join(lost)}; "
+                    f'to keep them, write the key in quotes, as "{section}.{name}.type"'
+                )
 
 
 def _assign(table: Any, field: str, value: Any, depth: int = 0) -> None:

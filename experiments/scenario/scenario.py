@@ -18,7 +18,7 @@ from .. import cautions
 from ..inputs.reader.grids import decode, read_bytes
 from .assembly import SECTIONS, Assembly
 from .building import Builder
-from .editing import MAX_DEPTH, check_depth, edited
+from .editing import MAX_DEPTH, check_depth, edited, lost_fields
 from .questions import QUESTIONS
 from .recording import Recording
 from .scorecard import RealFigure, real_figures
@@ -133,7 +133,16 @@ class Scenario:
             raise InputError(
                 "the scenario has no file whose fields could change; use attrs.evolve on its market"
             )
-        return self._from_document(edited(self.document, changes), self.name, self._builder.afresh())
+        document = edited(self.document, changes)
+        lost = list(lost_fields(self.document, document))
+        try:
+            found = self._from_document(document, self.name, self._builder.afresh())
+        except InputError as error:
+            if not lost:
+                raise
+            raise InputError(f"{error} ({lost[0]})") from None
+        cautions.issue(lost)
+        return attrs.evolve(found, warnings=(*lost, *found.warnings))
 
     def policy(self, name: str) -> "Scenario":
         """One of the variants that the file lists under `[policies]`. Its title says which."""

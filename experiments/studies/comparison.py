@@ -11,7 +11,7 @@ import pandas as pd
 from ...kernel import InputError, checks
 from ...markets import Market
 from .. import cautions
-from ..display.wording import HEADLINE, MEANINGS, TELLING, short, tailed
+from ..display.wording import HEADLINE, MEANINGS, TELLING, listed, short, tailed
 from ..runs.figures import tail_cells
 from ..runs.results import Result, Tables
 from ..runs.runner import (
@@ -91,6 +91,8 @@ class Comparison(Tables):
             mean = mean.partition(" ±")[0]
             is_first = row.policy == self.policies[0]
             gap = ("0", "") if is_first else own.cells(row.difference, row.difference_error, row.metric)
+            if gap[1].startswith("chance"):
+                gap = ("0", "none on any path")
             lines.append([row.metric, row.policy, mean, *gap])
         return lines
 
@@ -222,13 +224,22 @@ def compare(
             "policies": {
                 name: each | {"warnings": doubts[name]} for name, each in manifest["policies"].items()
             },
-            "warnings": cautions.attributed(doubts, _under),
+            "warnings": [*_unequal_lengths(scenarios), *cautions.attributed(doubts, _under)],
         }
         return Comparison({name: _stack(parts) for name, parts in found.items()}, manifest | outcome, files)
 
     return carried_out(
         Comparison, work, where, manifest, files, table_names(first.recording), list(scenarios.values())
     )
+
+
+def _unequal_lengths(scenarios: Mapping[str, Scenario]) -> list[str]:
+    if len({each.market.days for each in scenarios.values()}) == 1:
+        return []
+    lengths = listed([f"{each.market.days} for {name!r}" for name, each in scenarios.items()])
+    return [
+        f"the policies run for different numbers of days ({lengths}), so their totals are not like for like"
+    ]
 
 
 def _under(policies: list[str]) -> str:

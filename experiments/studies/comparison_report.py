@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +25,9 @@ if TYPE_CHECKING:
 
 _PARTS_SHOWN = 7
 _METRICS_TOLD = 3
-_POLICIES_TOLD = 5
+_POLICIES_TOLD = 4
+_LARGE_SHARE = 0.05
+_LABEL_WIDTH = 45
 _MOST_HEADLINES = 6
 _TITLES = {
     "contagion_defaults": "Contagion",
@@ -75,7 +79,8 @@ def plot_metric(comparison: Comparison, metric: str, ax: Axes | None = None) -> 
     """One metric's mean under each policy."""
     checks.choice("metric", metric, comparison.summary.metric.unique())
     means = _means(comparison.summary, "metric")[[metric]]
-    return _bars(axes_or_new(ax), comparison, means, metric, MEANINGS.get(metric, metric), metric in COUNTS)
+    label = textwrap.fill(MEANINGS.get(metric, metric), _LABEL_WIDTH)
+    return _bars(axes_or_new(ax), comparison, means, metric, label, metric in COUNTS)
 
 
 @styled
@@ -176,39 +181,52 @@ def _happening(comparison: Comparison) -> list[str]:
     return [metric for metric in comparison._main_metrics if any(happens(each, metric) for each in results)]
 
 
+def _moved(row: Mapping[Any, Any], first: float) -> bool:
+    """Whether a policy's difference from the first is both large and more than chance."""
+    size = abs(row["difference"])
+    return bool(size > _LARGE_SHARE * abs(first) and not size < 2 * row["difference_error"])
+
+
 def _differing(comparison: Comparison) -> list[str]:
-    """Those whose means differ between policies, as far as a headline figure shows."""
+    """Those whose means differ as far as a headline figure shows. Those that some policy clearly moves come first."""
     means = _means(comparison.summary, "metric")
-    return [metric for metric in _happening(comparison) if means[metric].map(short).nunique() > 1]
+    found = [metric for metric in _happening(comparison) if means[metric].map(short).nunique() > 1]
+
+    def is_moved(metric: str) -> bool:
+        first, *others = _rows(comparison, metric)
+        return any(_moved(row, first["mean"]) for row in others)
+
+    return sorted(found, key=lambda metric: not is_moved(metric))
+
+
+def _rows(comparison: Comparison, metric: str) -> list[dict[Any, Any]]:
+    return comparison.summary[comparison.summary.metric == metric].to_dict("records")
 
 
 def _contrast(comparison: Comparison, metric: str) -> str:
-    """Every policy's mean if they are few, or else the first's beside the one that is furthest from it."""
-    first, *others = comparison.summary[comparison.summary.metric == metric].to_dict("records")
-    furthest = max(others, key=lambda row: abs(row["difference"]))
-    is_whole = len(others) < _POLICIES_TOLD
-    told = others if is_whole else [furthest]
-    means = listed([f"{short(row['mean'])} under “{row['policy']}”" for row in [first, *told]])
-    text = f"{label_of(metric)}: {means}{'' if is_whole else ', which differs most'}."
-    unsure = [f"“{row['policy']}”" for row in told if abs(row["difference"]) < 2 * row["difference_error"]]
-    if len(unsure) == len(others):
-        return f"{text} {'That gap is' if len(others) == 1 else 'Those gaps are'} within two standard errors."
-    if unsure:
-        return f"{text} For {listed(unsure)}, the gap to the first is within two standard errors."
-    return text
+    """The first policy's mean, and those of the policies that differ from it most."""
+    first, *others = _rows(comparison, metric)
+    ranked = sorted(others, key=lambda row: -abs(row["difference"]))
+    told = [row for row in ranked if _moved(row, first["mean"])] or ranked[:1]
+    texts = [f"{short(row['mean'])} under “{row['policy']}”" for row in told[:_POLICIES_TOLD]]
+    text = f"{label_of(metric)}: {short(first['mean'])} under “{first['policy']}”, against {listed(texts)}"
+    if abs(told[0]["difference"]) < 2 * told[0]["difference_error"]:
+        text += "; that gap is within two standard errors"
+    return text + "."
 
 
-def _story(comparison: Comparison, metrics: list[str]) -> str:
+def _story(comparison: Comparison, metrics: list[str]) -> list[str]:
     opening = f"{len(comparison.policies)} policies were run on the same random numbers."
     if "agent_defaults" not in _happening(comparison):
         opening += " No agent fails under any of them."
     contrasts = [_contrast(comparison, metric) for metric in metrics[:_METRICS_TOLD]]
-    return " ".join([opening, *(contrasts or ["Their main figures are the same."])])
+    lead, *rest = contrasts or ["Their main figures are the same."]
+    return [f"{opening} {lead}", *rest]
 
 
 def _headlines(comparison: Comparison, metric: str) -> list[Headline]:
     """One metric under each of the first policies."""
-    rows = comparison.summary[comparison.summary.metric == metric].head(_MOST_HEADLINES).to_dict("records")
+    rows = _rows(comparison, metric)[:_MOST_HEADLINES]
     return [
         comparison.result(row["policy"])._figures.headline(
             f"{label_of(metric)}: {row['policy']}", row["mean"], row["standard_error"], metric
@@ -229,7 +247,7 @@ def comparison_report(comparison: Comparison) -> str:
     heading = (differing or _happening(comparison))[: max(_MOST_HEADLINES // len(comparison.policies), 1)]
     return page(
         manifest["title"] or "A comparison of policies",
-        [_story(comparison, differing)],
+        _story(comparison, differing),
         [_pictures(comparison)],
         versions(manifest),
         manifest.get("warnings", ()),

@@ -60,8 +60,9 @@ def origin_of(source: Replayable, allow_code: bool, policy: str | None, point: i
 
 def _check_kind(name: str, manifest: Mapping[str, Any]) -> None:
     if manifest["kind"] not in _KINDS:
+        shocks = ", with the shocks in shocks.csv," * (manifest["kind"] == "reverse stress")
         raise InputError(
-            f"{name} does not hold a run, a comparison or a sweep; run the one scenario and replay that"
+            f"{name} does not hold a run, a comparison or a sweep; run the one scenario{shocks} and replay that"
         )
 
 

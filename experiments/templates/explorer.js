@@ -132,13 +132,14 @@ function drawNetwork() {
       const agents = data.agents.filter((agent) => agent.type === type && !hasFailed(agent));
       return agentTrace(type, agents, { color: COLOURS[index % COLOURS.length] });
     }),
-    agentTrace("failed", failed, { color: "#c00000", symbol: "x", size: 14 }),
+    agentTrace("failed", failed, { color: "#c00000", symbol: "x", size: failed.map((agent) => SIZES[agent.role] + 2) }),
     {
       x: [chosen.x], y: [chosen.y], mode: "markers", hoverinfo: "skip", showlegend: false,
       marker: { symbol: "circle-open", size: SIZES[chosen.role] + 12, color: "black" },
     },
   ];
-  element("scale").textContent = `The widest reach ${amount(scales[measure])} and ${amount(scales.call)}.`;
+  element("scale").textContent =
+    `The widest grey line on any day stands for ${amount(scales[measure])}, and the widest orange one for ${amount(scales.call)}.`;
   const axis = { visible: false, range: [-1.14, 1.14], fixedrange: true };
   return draw("network", traces, {
     xaxis: axis,

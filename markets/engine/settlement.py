@@ -103,6 +103,7 @@ def take_back(
     missed = amounts * (1 - cleared.paid[debtors] / np.maximum(cleared.owed[debtors], 1e-300))
     for link in np.flatnonzero(missed).tolist():
         ledger.take_back(path, debtors[link], creditors[link], abs(missed[link]))
+        state.dues.strains.add("not_received", creditors[link], path, abs(missed[link]))
     failed = np.flatnonzero(cleared.round).tolist()
     for agent in failed:
         receipts = (sizes - np.abs(missed))[creditors == agent].sum()

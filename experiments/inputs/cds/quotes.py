@@ -215,7 +215,21 @@ def select(source: Source, selection: Selection) -> QuoteBook:
                 book.curves[key] = _read(key, group, selection)
             except InputError as error:
                 book.problems.append(f"{key.name}: {error}" if key.name else str(error))
+    _warn_of_sums(book.curves)
     return book
+
+
+def _warn_of_sums(curves: Mapping[CurveKey, Quotes]) -> None:
+    """A firm can be called Total, so its curve is kept."""
+    for key, quotes in curves.items():
+        if key.name in ("TOTAL", "TOTALS", "GRAND TOTAL", "SUM"):
+            others = [
+                each.bids[0] for other, each in curves.items() if other != key and other.date == key.date
+            ]
+            if len(others) > 1 and np.isclose(sum(others), quotes.bids[0], rtol=1e-3):
+                checks.warn(
+                    f"{key.name!r} is read as a name, but adds up the others; remove it if it is a sum"
+                )
 
 
 def _matching(table: Table, chosen: list[Entry], option: str, wanted: str) -> list[Entry]:

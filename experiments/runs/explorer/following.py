@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....agents import CCP
 from ....kernel.randomness import Streams
-from ....markets import Record, Shock
+from ....markets import Market, Record, Shock
 from ....markets.engine.layout.layout import Layout
 from ... import cautions
 from ...display.shocks import shock_in_words
@@ -55,7 +55,7 @@ def described(scenario: Scenario, path: int) -> dict[str, Any]:
         "seed": scenario.settings.seed,
         "date": str(scenario.layout.calendar.date),
         "days": scenario.market.days,
-        "shocks": [_described_shock(shock) for shock in scenario.market.shocks],
+        "shocks": [_described_shock(shock, scenario.market) for shock in scenario.market.shocks],
     }
 
 
@@ -103,10 +103,11 @@ def _events(
     return pd.DataFrame(rows, columns=_EVENT_COLUMNS).sort_values("day", kind="stable", ignore_index=True)
 
 
-def _described_shock(shock: Shock) -> dict[str, Any]:
+def _described_shock(shock: Shock, market: Market) -> dict[str, Any]:
     names = list(shock._listed)
+    struck = [*names, *market.world.models] if names == ["*"] else names
     return {
         "day": shock.day,
         "what": shock_in_words(attrs.asdict(shock), names),
-        "fails": names if shock.default else [],
+        "fails": struck if shock.default else [],
     }

@@ -226,7 +226,9 @@ class _View:
         traded, fundamental = (
             1e4 * self._by_day(spreads, "name", names, column) for column in ("spread", "fundamental_spread")
         )
-        curves = [("Mean of the names", traded.mean(), fundamental.mean())] if len(names) > 1 else []
+        curves = (
+            [("Mean of the surviving names", traded.mean(), fundamental.mean())] if len(names) > 1 else []
+        )
         for name in self._first(names, _MOST_SPREAD_DAYS // len(self._days), "names"):
             curves.append((name, traded.loc[name], fundamental.loc[name]))
         return [

@@ -20,6 +20,8 @@ _ACCOUNTS = {"(custodian)": "the custodian of margin", "(outside)": "those outsi
 _THROUGH_OTHERS = ("not received", "lost", "frozen")
 _PARTIES_NAMED = 4
 _FAILURES_TRACED = 6
+# A smaller part of an amount would not show in its three digits.
+_NEGLIGIBLE = 1e-3
 
 
 class Causes:
@@ -62,6 +64,7 @@ class Causes:
     def _split(self, agent: str, item: str, word: str) -> str:
         """An item's total, and its largest parts: "3m: 2m to a and 1m to b"."""
         parts = sorted(self._of(agent, item).items(), key=lambda each: -each[1])
+        parts = [part for part in parts if abs(part[1]) >= _NEGLIGIBLE * parts[0][1]]
         texts = [f"{short(amount)} {word} {_ACCOUNTS.get(party, party)}" for party, amount in parts]
         if len(parts) > _PARTIES_NAMED:
             rest = parts[_PARTIES_NAMED - 1 :]
@@ -81,7 +84,10 @@ class Causes:
             yield f"It had been behind since day {since}, within a grace period."
         yield f"It owed {self._split(agent, 'owed', 'to')}."
         if calls := _calls(self._of(agent, "called")):
-            yield f"Net of what it was due, the day's calls were {calls}."
+            due = _calls({kind: -amount for kind, amount in self._of(agent, "called").items()})
+            unpaid = ", paid or not" if self._of(agent, "not received") else ""
+            less = f", less {due}" if due else ""
+            yield f"Net of what it was due{unpaid}, the day's calls were {calls}{less}."
         means = [f"had {short(self._total(agent, 'cash'))} in cash"]
         means += [
             f"{item} {short(amount)}"
@@ -120,6 +126,8 @@ class Causes:
         }
         if calls := _calls(paid):
             yield f"It had {short(days.cash.iloc[0])} in cash after day 0, and had since been called for {calls}."
+        if day and (opening := days[list(CALLS)].iloc[0].sum()) > days.cash.iloc[0]:
+            yield f"On day 0, its opening book and the margin on it had taken {short(opening)}."
 
     def _others(self, agent: str, day: int) -> Iterator[str]:
         if self._total(agent, "lost") > 0:
@@ -180,7 +188,7 @@ class Causes:
                 events.append((row["day"], f"the default of {row['party']}"))
         texts = [f"{what} (day {when})" for when, what in sorted(events) if when <= day]
         if texts:
-            yield f"Before that came {listed(texts, _FAILURES_TRACED)}."
+            yield f"Shocks and defaults until then: {listed(texts, _FAILURES_TRACED)}."
 
     def _hardest_day(self, agent: str) -> Iterator[str]:
         days = self._funding.get_group(agent).query("day > 0").set_index("day")
@@ -195,4 +203,5 @@ class Causes:
 
 def _calls(amounts: Mapping[str, float]) -> str:
     ranked = sorted(amounts.items(), key=lambda each: -each[1])
-    return listed([f"{short(amount)} of {_CALLS[kind]}" for kind, amount in ranked if amount > 0])
+    least = _NEGLIGIBLE * max(map(abs, amounts.values()), default=0.0)
+    return listed([f"{short(amount)} of {_CALLS[kind]}" for kind, amount in ranked if amount > least])

@@ -15,7 +15,7 @@ from ....kernel.arrays import Mask
 from ....markets import Market, Shock
 from ... import cautions
 from ...display.shocks import shock_in_words
-from ...display.wording import listed, percent
+from ...display.wording import percent
 from ...runs.results import Tables, is_antithetic
 from ...runs.runner import Execution, carried_out, configured, describe, resumed
 from ...runs.tails import Probability, labelled
@@ -84,7 +84,9 @@ class ReverseStress(Tables):
             f"{shock_in_words(row, row['name'].split('; '))} on day {row['day']}"
             for row in self.tables["shocks"].to_dict("records")
         ]
-        return f"That is {listed(texts, _SHOCKS_NAMED)}."
+        if len(texts) > _SHOCKS_NAMED + 1:
+            texts[_SHOCKS_NAMED:] = [f"and {len(texts) - _SHOCKS_NAMED} more shocks"]
+        return f"That is {'; '.join(texts)}."
 
     def _interval_in_words(self) -> str:
         if math.isnan(self.low):

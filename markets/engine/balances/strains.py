@@ -11,14 +11,14 @@ Call: TypeAlias = Literal[
     "variation_margin", "initial_margin", "default_fund", "default_calls", "arrears", "other_payments"
 ]
 CALLS: tuple[Call, ...] = get_args(Call)
-Strain: TypeAlias = Call | Literal["shortfall", "unpaid"]
+Strain: TypeAlias = Call | Literal["shortfall", "unpaid", "not_received"]
 
 
 class Strains:
     """Today's amounts as accounts by paths. Unless `is_kept`, nothing is noted, which saves the time."""
 
     def __init__(self, accounts: int, paths: int, is_kept: bool) -> None:
-        kinds: tuple[Strain, ...] = (*CALLS, "shortfall", "unpaid") if is_kept else ()
+        kinds: tuple[Strain, ...] = (*CALLS, "shortfall", "unpaid", "not_received") if is_kept else ()
         self._today = {kind: np.zeros((accounts, paths)) for kind in kinds}
 
     @property

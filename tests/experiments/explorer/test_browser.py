@@ -139,3 +139,18 @@ def test_names_stay_text_and_a_narrow_page_fits(browser, tmp_path):
     ]
     assert browser.execute_script("return document.documentElement.scrollWidth <= window.innerWidth")
     browser.set_window_size(1300, 1400)
+
+
+def test_an_agents_trades_are_listed_with_their_sides(browser, cleared, tmp_path):
+    show(browser, cleared, tmp_path)
+    Select(browser.find_element(By.ID, "agent")).select_by_visible_text("bank")
+    slide_to(browser, 9)
+    _, *rows = browser.execute_script(
+        "return [...document.getElementById('trades').rows].map((row) => [...row.cells].map((td) => td.textContent))"
+    )
+    trades = cleared.tables["trades"].query("buyer == 'bank' or seller == 'bank'")[::-1]
+    assert len(trades) > 3
+    for (day, side, size, _, other, price, _), trade in zip(rows, trades.itertuples(), strict=True):
+        expected = ("buys", trade.seller) if trade.buyer == "bank" else ("sells", trade.buyer)
+        assert (int(day), side, other) == (trade.day, *expected)
+        assert [number(size), float(price)] == pytest.approx([trade.size, trade.price], rel=1e-3)

@@ -75,3 +75,9 @@ def test_resuming_a_finished_run_adds_its_explorers_and_keeps_them(tmp_path):
         run(chain(), paths=2, out=tmp_path, resume=True, **options)
         assert len(list(tmp_path.glob("explorer-*"))) == count
         assert (tmp_path / "report.html").read_text("utf-8").count("Explore the") == count
+
+
+def test_adding_explorers_to_a_finished_run_keeps_its_replays(tmp_path):
+    replay(run(chain(), paths=2, out=tmp_path), 0).save(tmp_path / "replay-0")
+    run(chain(), paths=2, out=tmp_path, resume=True, explore=True)
+    assert (tmp_path / "replay-0/report.html").exists()

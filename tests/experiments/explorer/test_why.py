@@ -32,7 +32,7 @@ def test_the_first_to_fail_has_only_the_shock_behind_it():
     assert "It had 10 in cash and borrowed 4." in lines
     assert "Net of what it was due, the day's calls were 39.3 of variation margin." in lines
     assert lines[-2].startswith("No other agent's failure")
-    assert lines[-1] == "Before that came +0.1 on the hazard for firm (day 2)."
+    assert lines[-1] == "Shocks and defaults until then: +0.1 on the hazard for firm (day 2)."
 
 
 def test_insolvency_lists_debts_and_assets():
@@ -115,7 +115,9 @@ def test_a_loan_is_no_other_asset():
 
 def test_a_later_shock_is_no_cause_and_a_shocked_default_is_told_once():
     shocks = [Shock(2, "firm", default=True), Shock(4, "insurer", default=True)]
-    assert why(chain(shocks=shocks), "fund")[-1] == "Before that came a default for firm (day 2)."
+    assert (
+        why(chain(shocks=shocks), "fund")[-1] == "Shocks and defaults until then: a default for firm (day 2)."
+    )
 
 
 def test_a_capped_layer_shows_its_cap():
@@ -123,3 +125,19 @@ def test_a_capped_layer_shows_its_cap():
     ccp = CCP("ccp", margin=0.02, cash=9, waterfall=[DefaulterMargin(), OwnCapital(amount=2)])
     found = replay(attrs.evolve(market, agents=[*market.agents, ccp]), 0, seed=1)
     assert found.tables["waterfall"].left.max() == 2
+
+
+def test_a_default_of_every_name_is_told_once():
+    found = why(chain(shocks=[Shock(2, "*", default=True)]), "fund")
+    assert found[-1] == "Shocks and defaults until then: a default for every name (day 2)."
+
+
+def test_a_call_is_told_net_of_the_margin_that_comes_back():
+    shocks = [Shock(1, "firm", hazard=0.1), Shock(2, "firm", default=True)]
+    calls = why(chain(fund=45, bank=500, shocks=shocks), "fund")[2]
+    assert calls.endswith("100 of premiums, protection and other payments, less 39.3 of variation margin.")
+
+
+def test_an_opening_margin_that_took_most_of_the_cash_is_told():
+    found = why(chain(fund=50, bank=500, agreement=Agreement(initial_margin=0.4)), "fund")
+    assert "On day 0, its opening book and the margin on it had taken 40." in found

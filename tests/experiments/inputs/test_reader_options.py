@@ -216,3 +216,14 @@ def test_plot_and_overwrite(tmp_path):
     options = [saved(tmp_path, BID_ASK), f"--date={DAY}", "--rate=0.03", "--recovery=0.4", f"--plot={plot}"]
     assert (command("calibrate", *options)[0], plot.read_text()) == (2, "mine")
     assert (command("calibrate", *options, "--overwrite")[0], "<svg" in plot.read_text()) == (0, True)
+
+
+def test_a_row_of_sums_among_quotes_is_reported_and_a_firm_called_total_is_not(recwarn):
+    def book(last):
+        table = pd.DataFrame({"Company": ["Norvik", "Talmer", "Total"], "5 Yr": [86, 310, last]})
+        return read_quote_book(table, date="2024-05-14", unit="bp")
+
+    assert len(book(45).curves) == 3
+    assert not recwarn.list
+    with pytest.warns(k.InputWarning, match="'TOTAL' is read as a name, but adds up the others"):
+        book(396)

@@ -6,6 +6,7 @@ import re
 import attrs
 import pytest
 
+from chain import chain
 from creditsim import kernel as k
 from creditsim.agents import Dealer, Investor
 from creditsim.experiments import compare, contributions, reverse_stress, run, sweep
@@ -79,25 +80,55 @@ def test_long_tables_are_folded_and_empty_ones_left_out():
     assert found == [(" open", "of 3"), ("", "of 30")]
 
 
-def test_a_comparison_opens_with_every_policy_or_the_one_that_differs_most():
-    policies = {"mild": pair(1e11), "near": pair(1e11, 0.011), "harsh": pair(1e11, 0.02)}
+def test_a_comparison_opens_with_the_policies_that_differ_clearly():
+    policies = {
+        "mild": pair(1e11),
+        "near": pair(1e11, 0.0101),
+        "low": pair(1e11, 0.005),
+        "harsh": pair(1e11, 0.02),
+    }
     text = story(compare(policies, paths=2).report())
-    assert re.search(
-        r"Peak cash call: 48.7bn under “mild”, 53\.\dbn under “near” and 95.1bn under “harsh”\.", text
+    assert text.endswith(
+        "Peak cash call: 48.7bn under “mild”, against 95.1bn under “harsh” and 24.7bn under “low”."
     )
-    policies |= dict.fromkeys("abc", policies["near"])
-    text = story(compare(policies, paths=2).report())
-    assert "Peak cash call: 48.7bn under “mild” and 95.1bn under “harsh”, which differs most." in text
 
 
-def test_a_comparison_says_which_gaps_may_be_chance():
+@pytest.mark.parametrize(
+    ("first", "second", "is_unsure"),
+    [(100, 120, True), (120, 100, True), (100, 1000, False), (1000, 100, False)],
+)
+def test_a_comparison_says_whether_a_gap_may_be_chance(first, second, is_unsure):
     def risky(hazard):
         agents = [Dealer("bank", cash=1e11, hazard=hazard), Investor("fund", cash=1e11)]
-        return attrs.evolve(pair(1e11), agents=agents)
+        return attrs.evolve(pair(1e11), agents=agents, shocks=[])
 
     # In two days, these hazards fail the bank on 42%, 48% and all of the paths.
-    found = compare({"first": risky(100), "close": risky(120), "far": risky(1000)}, paths=32, seed=1)
-    assert "“far”. For “close”, the gap to the first is within two standard errors." in story(found.report())
+    text = story(compare({"a": risky(first), "b": risky(second)}, paths=32, seed=1).report())
+    assert "Agents that fail" in text
+    assert text.endswith("that gap is within two standard errors.") == is_unsure
+
+
+def test_a_comparison_leads_with_the_metric_that_moves():
+    found = compare({"a": pair(1e11), "b": pair(1e11, 0.02)}, paths=2)
+    summary = found.summary.copy()
+    summary.loc[summary.metric == "agent_defaults", ["mean", "difference"]] = [[1.0, 0.0], [1.01, 0.01]]
+    paths = found.tables["paths"].assign(agent_defaults=1.0)
+    report = attrs.evolve(found, tables=found.tables | {"summary": summary, "paths": paths}).report()
+    assert "Peak cash call: 48.7bn" in story(report)
+    assert "Agents that fail: 1 under" in report
+
+
+def test_a_comparison_of_unequal_lengths_warns():
+    with pytest.warns(k.InputWarning, match="2 for 'a' and 3 for 'b'"):
+        compare({"a": pair(1e11), "b": attrs.evolve(pair(1e11), days=3)}, paths=2)
+
+
+def test_a_run_says_how_many_fail_and_leaves_out_a_tail_of_one_point():
+    report = run(chain(), paths=2).report()
+    assert story(report).startswith("Agents fail on every path, 2 of them on average.")
+    assert "<h2>Peak cash call" not in report
+    varied = attrs.evolve(chain(), world=k.World({"firm": k.Model(0.0, k.CIR(0.02, 0.1, 0.02, 0.2), 0.0)}))
+    assert "<h2>Peak cash call" in run(varied, paths=4).report()
 
 
 def test_a_sweep_of_three_fields_names_the_one_that_matters(tmp_path):

@@ -141,7 +141,7 @@ def test_a_sweep_names_the_points_without_repeats(small, doubtful):
 
 
 def renamed(folder, name):
-    return scenario_file(folder, SMALL.replace("fund =", f'"{name}" =').replace('"fund"', f'"{name}"'))
+    return scenario_file(folder, SMALL.replace("bank =", f'"{name}" =').replace('"bank"', f'"{name}"'))
 
 
 def test_a_name_is_drawn_in_a_font_that_has_it_or_else_the_font_is_named(tmp_path, monkeypatch):

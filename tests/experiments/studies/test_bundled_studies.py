@@ -77,3 +77,11 @@ def test_tranches_and_baskets_in_a_scenario_survive_a_default():
     protection = dict(zip(record.agents, record.cash_flows["protection"][:, 0], strict=True))
     # One name in five loses 70%, which is 14 of the equity tranche's 15 points.
     assert protection["fund"] == pytest.approx(-30 * 14 / 15, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["cds-market", "stress-test", "march-2020"])
+def test_every_policy_can_be_built(name):
+    scenario = Scenario.load(name)
+    for policy in scenario.policies().values():
+        assert len(policy.market.agents) > 1
+        assert not [each for each in policy.warnings if "only a type" in each]

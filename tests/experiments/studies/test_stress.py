@@ -66,13 +66,16 @@ def test_the_scale_at_which_a_call_exceeds_the_cash():
     assert f"That is +{0.01 * found.scale:.4g} on the hazard for firm on day 1." in found.verdict
 
 
-def test_the_verdict_says_how_many_paths_an_upper_bound_takes():
+@pytest.mark.parametrize(("antithetic", "fewest"), [(False, 6), (True, 12)])
+def test_the_verdict_says_how_many_paths_an_upper_bound_takes(antithetic, fewest):
     def found(paths):
         market = pair(Shock(1, "firm", hazard=0.01))
-        return reverse_stress(market, "agent_defaults", paths=paths, steps=1, tolerance=0.5)
+        return reverse_stress(
+            market, "agent_defaults", paths=paths, steps=1, tolerance=0.5, antithetic=antithetic
+        )
 
-    assert found(5).verdict.endswith("no upper bound. That takes at least 6 paths.")
-    assert math.isfinite(found(6).high)
+    assert found(fewest - 2).verdict.endswith(f"no upper bound. That takes at least {fewest} paths.")
+    assert math.isfinite(found(fewest).high)
 
 
 def test_the_interval_holds_the_true_scale_and_narrows_with_paths():

@@ -14,7 +14,7 @@ from creditsim import experiments as x
 from creditsim.agents import Investor
 from creditsim.experiments import plots
 from creditsim.experiments.display import wording
-from creditsim.kernel import InputError
+from creditsim.kernel import InputError, InputWarning
 from creditsim.markets import clear
 from support import ROOT, SMALL, assert_same, command, scenario_file
 
@@ -240,3 +240,16 @@ def test_a_sweep_takes_a_policy(tmp_path):
     options = ["--vary", "market.days=29,30", "--paths", 32, "--jobs", 1, "--out", tmp_path / "out"]
     assert command("sweep", file, "--policy", "safe", *options)[0] == 0
     assert not x.Sweep.load(tmp_path / "out").tables["paths"].exogenous_defaults.any()
+
+
+def test_a_policy_that_sets_only_a_type_says_what_is_lost(tmp_path):
+    policies = (
+        '[policies.bare]\nagents.bank.type = "Seller"\n[policies.quoted]\n"agents.bank.type" = "Seller"\n'
+    )
+    scenario = x.Scenario.load(scenario_file(tmp_path, SMALL + policies))
+    with pytest.warns(InputWarning, match='loses cash.*as "agents.bank.type"'):
+        assert "only a type" in scenario.policy("bare").warnings[0]
+    (bank,) = (each for each in scenario.policy("quoted").market.agents if each.name == "bank")
+    assert (type(bank).__name__, bank.cash > 0) == ("Seller", True)
+    with pytest.raises(InputError, match=r'either a file or a count.*as "groups.dealer.type"'):
+        x.Scenario.load("spiral").changed({"groups": {"dealer": {"type": "Dealer"}}})

@@ -53,3 +53,9 @@ def test_the_calls_add_up_to_the_peak_and_keeping_them_changes_nothing(seed):
     assert kept.funding.groupby("path").shortfall.sum().tolist() == pytest.approx(
         kept.metrics["cash_shortfall"]
     )
+
+
+def test_what_one_agent_leaves_unpaid_another_does_not_receive():
+    day = simulate(chain(), 1, 1, journal=True).funding.query("day == 2").set_index("agent")
+    # The fund pays its 10, and the bank that and its own 5.
+    assert day.not_received.to_dict() == pytest.approx({"fund": 0, "bank": CALL - 10, "insurer": CALL - 15})

@@ -10,6 +10,7 @@ from creditsim import kernel as k
 from creditsim.agents import CCP, Dealer, Investor
 from creditsim.instruments import CDS, ZeroBond
 from creditsim.markets import Market, PriceImpact, Shock, Trade, Trading, simulate
+from creditsim.markets.records import premiums
 from creditsim.markets.records.spread_moves import spread_figures
 
 WORLD = k.World({"firm": k.Model(0.0, k.FlatHazard(1e-9), 0.4)})
@@ -97,3 +98,21 @@ def test_a_recorded_spread_is_the_par_spread(law):
     )
     spread = simulate(market, 1, 1).series["spread", "firm"][0, 0]
     assert spread == pytest.approx(k.par_spread(CDS(5, 0.0, frequency=None), model), rel=1e-7)
+
+
+def test_the_payments_that_explain_spreads_are_those_of_the_five_largest_sellers(monkeypatch):
+    sizes = [4, 32, 1, 64, 8, 2, 16]
+    market = Market(
+        k.World({"firm": k.Model(0.0, k.FlatHazard(1e-9), 0.4)}),
+        [Dealer("bank", cash=1e3), *(Investor(f"seller-{size}", cash=1e3) for size in sizes)],
+        {"cds": CDS(5, 0.0)},
+        [Trade("bank", f"seller-{size}", "cds", size) for size in sizes],
+        days=3,
+        date="2024-01-01",
+        shocks=[Shock(2, "firm", hazard=0.1)],
+        marks=PriceImpact(0.1, 5),
+    )
+    paid, figures = [], premiums.spread_figures
+    monkeypatch.setattr(premiums, "spread_figures", lambda *given: paid.append(given[-1]) or figures(*given))
+    mark = simulate(market, 1, 1).marks.mark.iloc[-1]
+    assert paid[0][-1, 0] == pytest.approx((64 + 32 + 16 + 8 + 4) * mark, rel=1e-4)
