@@ -58,18 +58,18 @@ def _failures(result: Result) -> str:
 def _losses(result: Result) -> str:
     if not happens(result, "credit_loss"):
         return "Nobody loses money through another's default." if happens(result, "agent_defaults") else ""
-    losses = result.paths.credit_loss
-    return f"Counterparties lose {short(losses.mean())} on average, and at most {short(losses.max())}."
+    return f"Counterparties lose {_mean_and_worst(result, 'credit_loss')}."
 
 
 def _calls(result: Result) -> str:
     if not happens(result, "peak_cash_call"):
         return ""
-    calls = result.paths.peak_cash_call
-    return (
-        f"The most that one agent must pay in a day is {short(calls.mean())} on average, "
-        f"and {short(calls.max())} at worst."
-    )
+    return f"The most that one agent must pay in a day is {_mean_and_worst(result, 'peak_cash_call')}."
+
+
+def _mean_and_worst(result: Result, metric: str) -> str:
+    mean, worst = short(result.paths[metric].mean()), short(result.paths[metric].max())
+    return mean if mean == worst else f"{mean} on average, and {worst} at worst"
 
 
 def _trading(result: Result) -> str:

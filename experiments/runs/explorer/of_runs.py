@@ -72,7 +72,7 @@ def explorers(
     found = []
     for which, path in chosen.items():
         note = (
-            f"This is the {which} of {len(paths):,} paths, ranked by failures, then credit loss, then the peak cash "
+            f"This is the {which} path of {len(paths):,}, ranked by failures, then credit loss, then the peak cash "
             f"call.{_doubt(tables[path], paths.iloc[path])}"
         )
         found.append(Explorer(which, path, explorer_page(tables[path], described(scenario, path), note)))
