@@ -64,7 +64,10 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
 def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """Yields a function to call with each amount of work done."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda amount: None
+        return
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)
