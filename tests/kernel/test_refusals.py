@@ -109,5 +109,5 @@ class TestAStalledSolver:
     [(MODEL, "recovery"), (OLD, "coupon"), (StandardCDS("2024-05-14", "5Y", 0.01), "coupon")],
 )
 def test_terms_cannot_be_changed(frozen, field):
-    with pytest.raises(AttributeError, match="can't set"):
+    with pytest.raises(attrs.exceptions.FrozenInstanceError):
         setattr(frozen, field, 0.5)
