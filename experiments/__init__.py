@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .display.style import axes_or_new, styled
     from .inputs.calibrations import read_calibration
-    from .inputs.cds.quotes import QuoteBook, Quotes, Selection, read_quote_book, read_quotes
+    from .inputs.cds.quoted_curves import QuoteBook, Quotes
+    from .inputs.cds.quotes import Selection, read_quote_book, read_quotes
     from .inputs.histories import read_history
     from .inputs.indicators import liquidity_indicators
     from .inputs.rates.discounting import read_discount_curve
@@ -49,8 +50,8 @@ _MODULES = {
     "Network": "scenario.participants.generators",
     "PathError": "runs.workers",
     "Probability": "runs.tails",
-    "QuoteBook": "inputs.cds.quotes",
-    "Quotes": "inputs.cds.quotes",
+    "QuoteBook": "inputs.cds.quoted_curves",
+    "Quotes": "inputs.cds.quoted_curves",
     "Recording": "scenario.recording",
     "Replay": "studies.replays",
     "Result": "runs.results",

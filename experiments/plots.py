@@ -80,12 +80,8 @@ def traded_spreads(result: Result, ax: Axes | None = None) -> Axes:
     rows = series[series.quantity.isin(kinds)]
     names = sorted(rows.subject.unique()[:3])
     if len(names) == 1:
-        _bands(
-            ax,
-            rows.assign(subject=rows.subject + ", " + rows.quantity.map(kinds), quantity="both"),
-            "both",
-            1e4,
-        )
+        subjects = rows.subject + ", " + rows.quantity.map(kinds)
+        _bands(ax, rows.assign(subject=subjects, quantity="both"), "both", 1e4)
     else:
         # Bands would hide the gap, which is what matters here.
         lines, labels = [], []

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...kernel import DiscountCurve, InputError, LinearHazard, Model, PiecewiseHazard, World, checks
 from ...kernel.dates import as_date
-from .cds.quotes import CurveKey, world_of
+from .cds.quoted_curves import CurveKey, world_of
 from .reader.grids import decode, read_bytes
 
 _SHAPES = {"constant": PiecewiseHazard, "linear": LinearHazard}

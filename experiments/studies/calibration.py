@@ -16,7 +16,8 @@ from ...kernel import BidAskFit, DiscountCurve, InputError, checks
 from ..display.pages import image
 from ..display.style import MARKERS, axes_or_new, look, styled
 from ..inputs.calibrations import written_rate
-from ..inputs.cds.quotes import CurveKey, Selection, select, world_of
+from ..inputs.cds.quoted_curves import CurveKey, world_of
+from ..inputs.cds.quotes import Selection, select
 from ..inputs.rates.discounting import RateFormat, discount_curve
 from ..inputs.reader import cells
 from ..inputs.reader.formats import TableFormat

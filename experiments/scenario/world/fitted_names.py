@@ -9,7 +9,8 @@ import numpy as np
 from ....kernel import DiscountCurve, InputError, Model, World, checks
 from ....kernel.models.curves import as_curve
 from ...inputs.calibrations import read_calibration
-from ...inputs.cds.quotes import select, world_of
+from ...inputs.cds.quoted_curves import world_of
+from ...inputs.cds.quotes import select
 from ..building import Builder
 from .name_tables import MAX_NAMES, TabledName, with_own_law
 from .names import Name, QuoteFile

@@ -11,7 +11,8 @@ import numpy as np
 from ....instruments import StandardCDS
 from ....kernel import DefaultLaw, DiscountCurve, InputError, Model, bootstrap, checks
 from ....kernel.dates import market_roll
-from ...inputs.cds.quotes import Quotes, select
+from ...inputs.cds.quoted_curves import Quotes
+from ...inputs.cds.quotes import select
 from ...inputs.reader import cells
 from ...inputs.reader.formats import TableFormat
 from ...inputs.reader.headings import Vocabulary

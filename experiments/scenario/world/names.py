@@ -9,7 +9,8 @@ import attrs
 from ....kernel import DefaultLaw, DiscountCurve, FlatHazard, InputError, Model, Stock, checks
 from ....kernel.models.factor_laws import Diffusion
 from ....kernel.models.model import check_loadings
-from ...inputs.cds.quotes import Quotes, Selection, select_one
+from ...inputs.cds.quoted_curves import Quotes
+from ...inputs.cds.quotes import Selection, select_one
 from ..building import Builder
 
 LOADINGS = ("loadings", "stock_loadings", "default_loadings")

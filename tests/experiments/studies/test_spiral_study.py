@@ -5,8 +5,10 @@ import pytest
 from pytest import approx
 
 from creditsim import kernel as k
+from creditsim.agents import Dealer, Investor
 from creditsim.experiments import Comparison, Scenario, compare, plots, run, sweep
-from creditsim.markets import ModelMarks
+from creditsim.instruments import CDS
+from creditsim.markets import Market, ModelMarks, Trade, TradedMarks
 from support import command
 
 CONTROL, SHOCKED = (each.changed({"market.days": 9}) for each in Scenario.load("spiral").policies().values())
@@ -71,3 +73,22 @@ def test_the_report_shows_both_spreads_and_what_dealers_hold(tmp_path):
     assert "Traded and fundamental spread" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     with pytest.raises(k.InputError, match="do not follow trading"):
         plots.traded_spreads(run(UNMOVED, paths=2))
+
+
+def test_the_spreads_of_several_names_are_drawn_in_pairs_of_one_colour():
+    hazards = {"a": 0.01, "b": 0.03}
+    market = Market(
+        k.World({name: k.Model(0.0, k.FlatHazard(hazard), 0.4) for name, hazard in hazards.items()}),
+        [Dealer("bank", risk_aversion=0.01, cash=99), Investor("fund", cash=99)],
+        {name: CDS(5, 0.01, reference=name) for name in hazards},
+        [Trade("fund", "bank", name, 10) for name in hazards],
+        days=2,
+        marks=TradedMarks(),
+    )
+    ax = plots.traded_spreads(run(market, paths=2))
+    lines = dict(zip((text.get_text() for text in ax.get_legend().texts), ax.lines, strict=True))
+    for name, hazard in hazards.items():
+        traded, fundamental = lines[f"{name}, traded"], lines[f"{name}, fundamental"]
+        assert fundamental.get_ydata() == approx(1e4 * 0.6 * hazard)
+        assert (traded.get_ydata() > fundamental.get_ydata()).all()
+        assert traded.get_color() == fundamental.get_color()
