@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ...markets.terms.shocks import EVERY_NAME
 from .wording import listed
 
 
@@ -13,7 +14,7 @@ def moves_in_words(shock: Mapping[Any, Any]) -> str:
 
 def shock_in_words(shock: Mapping[Any, Any], names: Sequence[str]) -> str:
     """What it does, and to whom."""
-    whom = "every name" if list(names) == ["*"] else listed(names, 1)
+    whom = "every name" if list(names) == [EVERY_NAME] else listed(names, 1)
     return f"{moves_in_words(shock)} for {whom}"
 
 

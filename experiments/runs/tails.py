@@ -203,6 +203,12 @@ class Sample:
         return {"tails": labelled("metric", tails), "probabilities": labelled("metric", chances)}
 
 
+def fewest_paths(probability: float, antithetic: bool) -> int:
+    """Those that must all have an event before its chance is surely `probability` or more; 0 if no number will do."""
+    trials = math.ceil(math.log(_MISS) / math.log(probability)) if probability < 1 else 0
+    return 2 * trials if antithetic else trials
+
+
 def labelled(column: str, found: Iterable[tuple[object, Tail | Probability]]) -> pd.DataFrame:
     """A row for each tail or probability, after its label."""
     return pd.DataFrame([{column: label, **attrs.asdict(each)} for label, each in found])

@@ -23,7 +23,7 @@ class Trading:
     `venue` is where a client goes: a "request" for quote, "posted" prices, or the next "auction".
     `dealers_asked` is the number of market makers that it picks at random, or None for all.
     `auction_every` is the business days between call auctions, in which market makers lay off their positions.
-    `survey_every` is the days between records of their prices.
+    `survey_every` is the business days between records of their prices.
     `quote_size` is the units that those prices are for. A market maker with no `trade_size` posts prices for as many.
     `links` lists, by agent, the market makers that it may ask; one that is left out may ask all. A `Network` fits too.
     `tape_delay` is the days until agents see a trade on the tape.

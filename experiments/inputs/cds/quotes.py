@@ -98,7 +98,7 @@ def select(source: Source, selection: Selection) -> QuoteBook:
 def _warn_of_sums(curves: Mapping[CurveKey, Quotes]) -> None:
     """A firm can be called Total, so its curve is kept."""
     for key, quotes in curves.items():
-        if key.name in ("TOTAL", "TOTALS", "GRAND TOTAL", "SUM"):
+        if cells.key(key.name) in cells.SUMS:
             others = [
                 each.bids[0] for other, each in curves.items() if other != key and other.date == key.date
             ]

@@ -14,6 +14,8 @@ from ....kernel import InputError, checks
 # Cells that were numbers in a sheet or a DataFrame stay numbers.
 Cell: TypeAlias = str | float
 
+# The keys of names that a row of sums has in any table.
+SUMS = ("total", "totals", "sum", "grand_total")
 UNITS = {"decimal": 0, "percent": -2, "bp": -4}
 _SUFFIXES = {"%": "percent", "pct": "percent", "bps": "bp"} | {unit: unit for unit in UNITS}
 _MULTIPLES = {

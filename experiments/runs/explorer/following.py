@@ -10,6 +10,7 @@ from ....agents import CCP
 from ....kernel.randomness import Streams
 from ....markets import Market, Record, Shock
 from ....markets.engine.layout.layout import Layout
+from ....markets.terms.shocks import EVERY_NAME
 from ... import cautions
 from ...display.shocks import shock_in_words
 from ...scenario.recording import Recording
@@ -105,7 +106,7 @@ def _events(
 
 def _described_shock(shock: Shock, market: Market) -> dict[str, Any]:
     names = list(shock._listed)
-    struck = [*names, *market.world.models] if names == ["*"] else names
+    struck = [*names, *market.world.models] if names == [EVERY_NAME] else names
     return {
         "day": shock.day,
         "what": shock_in_words(attrs.asdict(shock), names),

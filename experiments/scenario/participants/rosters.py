@@ -24,7 +24,7 @@ _AMOUNTS = (
     "cash", "credit_line", "other_assets", "minimum_cash", "trade_size", "position_limit", "client_position",
     "loans", "size",
 )  # fmt: skip
-_TOTALS = ("total", "totals", "sum", "grand_total", "subtotal", "subtotals", "sub_total")
+_TOTALS = (*cells.SUMS, "subtotal", "subtotals", "sub_total")
 # Words that a row of sums may have in its name, and so may an agent.
 _WHOLES = {"all", "overall", "aggregate", "combined", "summe", "gesamt", "totale", "totaal", "somme", "suma"}
 _NOT_IN_CELLS = (

@@ -38,7 +38,7 @@ _VOCABULARY = Vocabulary(
         "loading": "loadings",
     },
 )
-_SUMMARIES = ("total", "totals", "sum", "grand_total", "subtotal", "average", "mean", "median")
+_SUMMARIES = (*cells.SUMS, "subtotal", "average", "mean", "median")
 
 
 class TabledName(NamedTuple):

@@ -18,7 +18,7 @@ from ...display.shocks import shock_in_words
 from ...display.wording import percent
 from ...runs.results import Tables, is_antithetic
 from ...runs.runner import Execution, carried_out, configured, describe, resumed
-from ...runs.tails import Probability, labelled
+from ...runs.tails import Probability, fewest_paths, labelled
 from ...scenario.questions import ReverseSettings, asked
 from ...scenario.recording import Recording
 from ...scenario.scenario import Scenario
@@ -93,10 +93,7 @@ class ReverseStress(Tables):
             return "The paths are not independent, so the scale has no interval."
         if math.isfinite(self.high):
             return f"The scale's 95% interval is {self.low:.3g} to {self.high:.3g}."
-        # Even if all of n paths break, the chance is surely above only 0.025 ** (1 / n).
-        probability = self.manifest["study"]["probability"]
-        fewest = math.ceil(math.log(0.025) / math.log(probability)) if probability < 1 else 0
-        fewest *= 2 if is_antithetic(self.manifest) else 1
+        fewest = fewest_paths(self.manifest["study"]["probability"], is_antithetic(self.manifest))
         cure = f" That takes at least {fewest:,} paths." if self.manifest["paths"] < fewest else ""
         return f"The scale is at least {self.low:.3g}, and these paths give it no upper bound.{cure}"
 
